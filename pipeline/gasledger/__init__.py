@@ -1,0 +1,1 @@
+"""Gas metering data to billable volume and energy, with an uncertainty for every interval."""

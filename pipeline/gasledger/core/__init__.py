@@ -1,0 +1,1 @@
+"""The physics: SI arrays in and out, with no I/O, clock or settings."""

@@ -1,0 +1,1 @@
+"""The station file: models, units and dated changes."""

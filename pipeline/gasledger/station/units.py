@@ -1,0 +1,164 @@
+"""Units as people write them, and their conversion to SI."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+from gasledger.errors import GasledgerError
+
+PressureKind = Literal["absolute", "gauge"]
+
+_FOOT = 0.3048
+_POUND = 0.45359237
+_GRAVITY = 9.80665
+_PSI = _POUND * _GRAVITY / 0.0254**2
+_DURATIONS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_VOLUMES = {"m3": 1.0, "dm3": 1e-3, "L": 1e-3, "mL": 1e-6, "cm3": 1e-6, "ft3": _FOOT**3}
+_MASSES = {"kg": 1.0, "g": 1e-3, "t": 1e3, "lb": _POUND}
+
+
+def _per_time(amounts: dict[str, float]) -> dict[str, float]:
+    return {f"{name}/{time}": size / span for name, size in amounts.items() for time, span in _DURATIONS.items()}
+
+
+# The size of each unit in SI. The first of a dimension is the one that messages suggest.
+_SCALES: dict[str, dict[str, float]] = {
+    "pressure": {
+        "kPa": 1e3,
+        "Pa": 1.0,
+        "hPa": 1e2,
+        "MPa": 1e6,
+        "GPa": 1e9,
+        "bar": 1e5,
+        "mbar": 1e2,
+        "psi": _PSI,
+        "atm": 101325.0,
+        "kgf/cm2": _GRAVITY * 1e4,
+        "kgf/m2": _GRAVITY,
+        "mmHg": 133.322387415,
+        "mmH2O": _GRAVITY,
+    },
+    "temperature": {"degC": 1.0, "K": 1.0, "degF": 5 / 9},
+    "length": {"mm": 1e-3, "m": 1.0, "cm": 1e-2, "um": 1e-6, "in": 0.0254, "ft": _FOOT},
+    "time": {**_DURATIONS, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
+    "angle": {"deg": math.pi / 180, "rad": 1.0},
+    "frequency": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6},
+    "velocity": {"m/s": 1.0, "mm/s": 1e-3, "ft/s": _FOOT},
+    "volume": _VOLUMES,
+    "volume flow": {"m3/h": 1 / 3600, **_per_time(_VOLUMES)},
+    "mass": _MASSES,
+    "mass flow": _per_time(_MASSES),
+    "density": {"kg/m3": 1.0, "g/cm3": 1e3, "lb/ft3": _POUND / _FOOT**3},
+    "energy": {"MJ": 1e6, "J": 1.0, "kJ": 1e3, "GJ": 1e9, "kWh": 3.6e6, "MWh": 3.6e9},
+    "calorific value": {"MJ/m3": 1e6, "kJ/m3": 1e3, "kWh/m3": 3.6e6, "kcal/m3": 4186.8},
+    "fraction": {"mol%": 1e-2, "%": 1e-2, "vol%": 1e-2, "mol/mol": 1.0, "ppm": 1e-6, "1": 1.0},
+    "viscosity": {"uPa s": 1e-6, "Pa s": 1.0, "cP": 1e-3},
+    "kinematic viscosity": {"mm2/s": 1e-6, "m2/s": 1.0, "cSt": 1e-6},
+    "thermal expansion": {"1/K": 1.0, "ppm/K": 1e-6},
+    "current": {"mA": 1e-3},
+    "resistance": {"ohm": 1.0},
+}
+_ZEROS = {"degC": 273.15, "degF": 459.67 * 5 / 9}
+_SPELLINGS = {
+    "degC": ("°C", "C", "celsius"),
+    "degF": ("°F", "F", "fahrenheit"),
+    "deg": ("°", "degree", "degrees"),
+    "s": ("sec", "second", "seconds"),
+    "us": ("usec",),
+    "min": ("minute", "minutes"),
+    "h": ("hr", "hour", "hours"),
+    "d": ("day", "days"),
+    "m3/h": ("m3/hr", "am3/h"),
+    "mol%": ("mole%", "%mol"),
+    "vol%": ("%vol",),
+    "1": ("-",),
+    "1/K": ("/K",),
+    "ohm": ("Ω",),
+}
+_KIND_MARKS: dict[str, PressureKind] = {
+    **dict.fromkeys(("g", "(g)", "gauge"), "gauge"),
+    **dict.fromkeys(("a", "(a)", "abs", "absolute"), "absolute"),
+}
+_NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Unit:
+    """SI value = number × `scale` + `zero`. `kind` is set where the unit itself says it, as `barg` does."""
+
+    name: str
+    dimension: str
+    scale: float
+    zero: float = 0.0
+    kind: PressureKind | None = None
+
+
+def _fold(text: str) -> str:
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold().replace("μ", "u")
+    return re.sub(r"[\s^·*]", "", plain)
+
+
+def _index_units() -> dict[str, Unit]:
+    index = {}
+    for dimension, scales in _SCALES.items():
+        for name, scale in scales.items():
+            for spelling in (name, *_SPELLINGS.get(name, ())):
+                index[_fold(spelling)] = Unit(name, dimension, scale, _ZEROS.get(name, 0.0))
+    for name, scale in _SCALES["pressure"].items():
+        for mark, kind in _KIND_MARKS.items():
+            index.setdefault(_fold(name + mark), Unit(name, "pressure", scale, kind=kind))
+    return index
+
+
+_UNITS = _index_units()
+
+
+def usual_unit(dimension: str) -> str:
+    """The unit to show in an example."""
+    return next(iter(_SCALES[dimension]))
+
+
+def parse_unit(text: str, dimension: str | None = None) -> Unit:
+    """Recognise a unit in any letter case and spacing, and check its dimension if one is given.
+
+    >>> parse_unit("µs").scale, parse_unit("BarG").kind
+    (1e-06, 'gauge')
+    """
+    unit = _UNITS.get(_fold(text))
+    remedy = f"; use one of {', '.join(_SCALES[dimension])}" if dimension else ""
+    if unit is None:
+        raise GasledgerError(f"unknown unit '{text}'{remedy}")
+    if dimension and unit.dimension != dimension:
+        raise GasledgerError(f"'{text}' is a unit of {unit.dimension}, not of {dimension}{remedy}")
+    return unit
+
+
+def split_quantity(text: object, example_unit: str) -> tuple[float, str]:
+    """Separate "4.9 MPa" into its number and the text of its unit."""
+    match = _NUMBER_AND_UNIT.fullmatch(str(text).replace("−", "-"))
+    if match is None or not math.isfinite(float(match[1])):
+        raise GasledgerError(f'{text!r} is not a number with a unit; write it like "1.5 {example_unit}"')
+    if match[2].startswith(","):
+        raise GasledgerError(f"{text!r} has a comma; write a decimal point and no thousands separator")
+    if not match[2]:
+        raise GasledgerError(f'{text!r} has no unit; write it in quotes, like "{match[1]} {example_unit}"')
+    return float(match[1]), match[2]
+
+
+def parse_quantity(
+    text: object, dimension: str, *, difference: bool = False, kind: PressureKind | None = None
+) -> float:
+    """The SI value of a quantity. A `difference` leaves out the zero of a temperature scale.
+
+    With `kind`, a pressure whose unit says the other kind is refused.
+
+    >>> parse_quantity("20 degC", "temperature"), parse_quantity("20 degC", "temperature", difference=True)
+    (293.15, 20.0)
+    """
+    number, unit_text = split_quantity(text, usual_unit(dimension))
+    unit = parse_unit(unit_text, dimension)
+    if kind and unit.kind and unit.kind != kind:
+        raise GasledgerError(f"{text!r} is {unit.kind} pressure, but {kind} pressure is needed here")
+    return number * unit.scale + (0.0 if difference else unit.zero)
