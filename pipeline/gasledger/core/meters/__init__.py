@@ -1,0 +1,1 @@
+"""Flow meters: from what each kind records to the flow at working conditions."""
