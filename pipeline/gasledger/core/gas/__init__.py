@@ -1,0 +1,1 @@
+"""Properties of natural gas: compressibility, sound speed, calorific value and viscosity."""

@@ -1,0 +1,1 @@
+"""The published coefficients of the gas methods, one module for each standard."""
