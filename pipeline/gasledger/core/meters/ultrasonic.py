@@ -7,9 +7,8 @@ Source: Podchashynskyi, Chepiuk, Omelchuk, Shavurska and Mazurchuk (2022), on ul
 import numpy as np
 
 from gasledger.core.arrays import Floats
+from gasledger.core.meters import Values
 from gasledger.errors import GasledgerError
-
-Values = Floats | float
 
 
 def path_velocity(t_against: Values, t_with: Values, length: Values, angle: Values) -> Floats:
@@ -45,6 +44,38 @@ def transit_times(velocity: Values, sound_speed: Values, length: Values, angle: 
     """
     along_path = velocity * np.cos(angle)
     return np.asarray(length / (sound_speed - along_path)), np.asarray(length / (sound_speed + along_path))
+
+
+def time_from_phase(phase: Values, frequency: Values) -> Floats:
+    """Transit time of a continuous wave, s: t = χ / (2π·f).
+
+    `phase` (χ) is the total lag in rad, whole cycles included; `frequency` (f) is the wave's, in Hz.
+
+    >>> round(float(time_from_phase(430.37749, 100e3)) * 1e6, 4)
+    684.967
+    """
+    return np.asarray(phase / (2 * np.pi * frequency))
+
+
+def time_from_frequency(frequency: Values) -> Floats:
+    """Transit time, s, of a signal that is repeated once per transit at `frequency` Hz: t = 1/f. NaN unless f > 0.
+
+    >>> time_from_frequency(np.array([2000.0, 0.0])).tolist()
+    [0.0005, nan]
+    """
+    return np.asarray(1 / np.where(frequency > 0, frequency, np.nan))
+
+
+def path_length(bore: float, angle: float, offset: float = 0.0, reflections: int = 0) -> float:
+    """Length of a path from wall to wall, m: L = (n + 1)·D·√(1 − x²) / sin φ.
+
+    `bore` (D) is in m, `angle` (φ) in rad and `offset` (x) is the chord's distance from the axis over the radius.
+    Each of the n `reflections` adds an equal crossing: 1 makes a V and 3 a W. The other formulas take the whole length.
+
+    >>> round(path_length(0.2, np.pi / 6, reflections=1), 6)
+    0.8
+    """
+    return float((reflections + 1) * bore * np.sqrt(1 - offset**2) / np.sin(angle))
 
 
 def gauss_jacobi(path_count: int) -> tuple[Floats, Floats]:
