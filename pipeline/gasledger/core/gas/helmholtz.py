@@ -1,0 +1,200 @@
+"""Density and sound speed from an equation in the Helmholtz energy.
+
+An ordinary state costs one guess and one evaluation of the full equation. The guess is so near that the remaining
+step, and its effect on the properties, follow from the derivatives. Other states are iterated one step at a time,
+each until it has converged itself, so that no result depends on its neighbours.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gasledger.core.arrays import Bools, Floats, Ints
+from gasledger.core.gas import state
+from gasledger.core.gas.ideal_gas import SERIES_LENGTH, HeatCapacity
+from gasledger.core.gas.terms import (
+    COMPRESSION,
+    D_HEAT_CAPACITY,
+    D_PHI,
+    D_PSI,
+    GUESS_LIMIT,
+    HEAT_CAPACITY,
+    PHI,
+    PSI,
+    Equation,
+)
+
+# Enough states to dwarf the cost of a numpy call, and few enough to stay in the processor's cache.
+_BLOCK = 4096
+# The error left by a last relative step is near its square.
+_LAST_STEP_SQUARED = 2e-11
+_LAST_ITERATED_STEP = 1e-7
+_MOST_STEPS = 50
+_LIQUID_DELTA = 3.0
+_BRANCH_SAMPLES = 16
+
+# The rows of the table of analyses. The heat capacity's series and then the amplitudes follow.
+_LOG2_TEMPERATURE, _VOLUME, _MOLAR_MASS, _SERIES = range(4)
+_AMPLITUDES = _SERIES + SERIES_LENGTH
+
+
+@dataclass(frozen=True)
+class Model:
+    """What an equation of state is, whatever the mole fractions."""
+
+    equation: Equation
+    heat_capacity: HeatCapacity
+    gas_constant: float  # J/(mol K)
+    pressure_range: tuple[float, float]  # Pa
+    temperature_range: tuple[float, float]  # K
+    critical_tau: float = 1.0  # beyond it an isotherm may have several roots
+    covers_liquid: bool = False
+
+
+class HelmholtzGas(state.Gas):
+    def __init__(
+        self,
+        model: Model,
+        fractions: Floats,
+        weights: Floats,
+        *,
+        reducing_temperature: Floats,
+        reducing_volume: Floats,
+        molar_mass: Floats,
+        in_range: Bools,
+    ) -> None:
+        """Arrays have a column for each analysis. The units are K, dm³/mol and g/mol, as in the standards."""
+        self.pressure_range, self.temperature_range = model.pressure_range, model.temperature_range
+        self.composition_in_range = in_range
+        self._model = model
+        self._fractions = fractions
+        self._table = table = np.empty((_AMPLITUDES + model.equation.size, fractions.shape[1]))
+        table[_LOG2_TEMPERATURE] = np.log2(reducing_temperature)
+        table[_VOLUME] = reducing_volume / 1000
+        table[_MOLAR_MASS] = molar_mass / 1000
+        np.matmul(model.heat_capacity.series, fractions, out=table[_SERIES:_AMPLITUDES])
+        np.matmul(model.equation.mixing, weights, out=table[_AMPLITUDES:])
+        self._single_amplitudes = table[_AMPLITUDES:].astype(np.float32)
+
+    def _solve(self, pressure: Floats, temperature: Floats, analysis: Ints, rows: Floats) -> Bools:
+        is_gas = np.empty(len(pressure), dtype=np.bool_)
+        scratch = np.empty(self._model.equation.size * min(_BLOCK, len(pressure)))
+        for start in range(0, len(pressure), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            is_gas[block] = self._block(pressure[block], temperature[block], analysis[block], rows[:, block], scratch)
+        return is_gas
+
+    def _block(self, pressure: Floats, temperature: Floats, analysis: Ints, rows: Floats, scratch: Floats) -> Bools:
+        model, equation = self._model, self._model.equation
+        table, single_amplitudes = self._for_states(analysis)
+        amplitudes = table[_AMPLITUDES:]
+        log2_temperature = np.log2(temperature)
+        log2_tau = table[_LOG2_TEMPERATURE] - log2_temperature
+        energy = model.gas_constant * temperature
+        ideal_density = pressure / energy
+        ideal = ideal_density * table[_VOLUME]
+
+        delta = equation.guess(single_amplitudes, log2_tau, ideal, scratch)
+        sums = equation.derivatives(amplitudes, log2_tau, delta, scratch)
+        step = (ideal / delta - sums[COMPRESSION]) / sums[PHI]
+        warm = log2_tau < np.log2(model.critical_tau)
+        is_gas: Bools = (step * step < _LAST_STEP_SQUARED * sums[PHI]) & warm & (delta < GUESS_LIMIT)
+        if not is_gas.all():
+            hard = np.flatnonzero(~is_gas & np.isfinite(ideal + log2_tau))
+            isotherms = _Isotherms(model, amplitudes[:, hard], log2_tau[hard], ideal[hard], scratch)
+            delta[hard], sums[:, hard], is_gas[hard] = isotherms.solve(delta[hard] * (1 + step[hard]), warm[hard])
+            step = (ideal / delta - sums[COMPRESSION]) / sums[PHI]
+
+        phi_change = step * sums[D_PHI]
+        z = np.divide(ideal, delta + delta * step * (1 - 0.5 * phi_change / sums[PHI]), out=rows[state.Z])
+        phi = sums[PHI] + phi_change
+        psi = sums[PSI] + step * sums[D_PSI]
+        capacity = model.heat_capacity.of_mixture(
+            table[_SERIES:_AMPLITUDES], log2_temperature, self._fractions, analysis
+        )
+        capacity += sums[HEAT_CAPACITY] + step * sums[D_HEAT_CAPACITY]
+        stiffness = phi + psi * psi / capacity
+        rows[state.MOLAR_MASS] = table[_MOLAR_MASS]
+        np.divide(ideal_density * table[_MOLAR_MASS], z, out=rows[state.DENSITY])
+        np.sqrt(stiffness * energy / table[_MOLAR_MASS], out=rows[state.SPEED_OF_SOUND])
+        np.divide(stiffness, z, out=rows[state.ISENTROPIC_EXPONENT])
+        np.divide(z, phi, out=rows[state.PRESSURE_EXPONENT])
+        np.divide(-psi, phi, out=rows[state.TEMPERATURE_EXPONENT])
+        stable = capacity > 0
+        if not stable.all():
+            rows[:, ~stable] = np.nan
+        return is_gas & stable
+
+    def _for_states(self, analysis: Ints) -> tuple[Floats, NDArray[np.float32]]:
+        """A column of the tables for each state, by the cheapest way that the order of the analyses allows."""
+        tables = self._table, self._single_amplitudes
+        advance = analysis[1:] - analysis[:-1]
+        changes = np.flatnonzero(advance)
+        if len(changes) == 0 or (len(changes) == len(advance) and (advance == 1).all()):
+            columns = slice(analysis[0], analysis[-1] + 1)
+            shape = (len(tables[0]), len(analysis))
+            return np.broadcast_to(tables[0][:, columns], shape), tables[1][:, columns]
+        if 8 * len(changes) > len(analysis):
+            return tables[0].take(analysis, axis=1), tables[1].take(analysis, axis=1)
+        edges = np.concatenate(([-1], changes, [len(advance)]))
+        used, lengths = analysis[edges[1:]], edges[1:] - edges[:-1]
+        return tables[0].take(used, axis=1).repeat(lengths, axis=1), tables[1].take(used, axis=1).repeat(
+            lengths, axis=1
+        )
+
+
+@dataclass(frozen=True)
+class _Isotherms:
+    """The safeguarded search for the density of cold, dense or odd states."""
+
+    model: Model
+    amplitudes: Floats
+    log2_tau: Floats
+    ideal: Floats  # δ of the ideal gas
+    scratch: Floats
+
+    def solve(self, guess: Floats, warm: Bools) -> tuple[Floats, Floats, Bools]:
+        """δ, the derivatives there, and whether the state is gas."""
+        trusted = warm & (guess > 0) & (guess < 1.5 * GUESS_LIMIT)
+        delta = np.where(trusted, guess, self.ideal)
+        sums = np.full((7, len(delta)), np.nan)
+        self._iterate(np.arange(len(delta)), delta, sums)
+        # Between its gas and liquid branches an isotherm swings about, and a root there means nothing.
+        cold = np.flatnonzero(~warm)
+        is_gas = np.isfinite(delta)
+        is_gas[cold] = self._rises(cold, np.zeros(len(cold)), delta[cold])
+        if self.model.covers_liquid:
+            dense = np.flatnonzero(~is_gas)
+            delta[dense] = _LIQUID_DELTA
+            self._iterate(dense, delta, sums)
+            false_roots = dense[~self._rises(dense, np.full(len(dense), _LIQUID_DELTA), delta[dense])]
+            delta[false_roots] = np.nan
+        return delta, sums, is_gas & (warm | (delta < 1))
+
+    def _derivatives(self, states: Ints, delta: Floats) -> Floats:
+        return self.model.equation.derivatives(self.amplitudes[:, states], self.log2_tau[states], delta, self.scratch)
+
+    def _iterate(self, states: Ints, delta: Floats, sums: Floats) -> None:
+        """Newton's method on ln p against ln ρ, in place. A state that does not converge becomes NaN."""
+        for _ in range(_MOST_STEPS):
+            if not len(states):
+                return
+            now = delta[states]
+            sums[:, states] = found = self._derivatives(states, now)
+            z, phi = found[COMPRESSION], found[PHI]
+            step = np.clip(z / phi * np.log(self.ideal[states] / (now * z)), -0.5, 0.5)
+            # Under tension a liquid needs more density; in an unstable region the gas branch lies lower.
+            step = np.where((z > 0) & (phi > 0), step, np.where((phi > 0) & (now > 2), 0.05, -0.1))
+            moving = ~(np.abs(step) < _LAST_ITERATED_STEP)
+            states = states[moving]
+            delta[states] = (now * np.exp(step))[moving]
+        delta[states] = np.nan
+
+    def _rises(self, states: Ints, start: Floats, end: Floats) -> Bools:
+        """Whether pressure rises with density all the way between two densities."""
+        rises = np.isfinite(end)
+        if len(states):
+            for sample in range(1, _BRANCH_SAMPLES):
+                rises &= self._derivatives(states, start + (end - start) * sample / _BRANCH_SAMPLES)[PHI] > 0
+        return rises

@@ -1,0 +1,32 @@
+"""Component data at 20 °C for the standard density of GOST 30319.1-96. The values are those of ISO 6976:1995."""
+
+# Molar mass in kg/kmol and summation factor.
+COMPONENTS: dict[str, tuple[float, ...]] = {
+    "methane": (16.043, 0.0436),
+    "ethane": (30.070, 0.0894),
+    "propane": (44.097, 0.1288),
+    "n_butane": (58.123, 0.1783),
+    "isobutane": (58.123, 0.1703),
+    "n_pentane": (72.150, 0.2345),
+    "isopentane": (72.150, 0.2168),
+    "neopentane": (72.150, 0.2025),
+    "n_hexane": (86.177, 0.2846),
+    "n_heptane": (100.204, 0.3521),
+    "n_octane": (114.231, 0.4278),
+    "n_nonane": (128.258, 0.5148),
+    "n_decane": (142.285, 0.6140),
+    "acetylene": (26.038, 0.0837),
+    "ethylene": (28.054, 0.0775),
+    "propylene": (42.081, 0.1225),
+    "benzene": (78.114, 0.2530),
+    "toluene": (92.141, 0.3286),
+    "hydrogen": (2.0159, -0.0051),
+    "water": (18.0153, 0.2191),
+    "hydrogen_sulfide": (34.082, 0.1000),
+    "carbon_monoxide": (28.010, 0.0200),
+    "helium": (4.0026, 0.0000),
+    "argon": (39.948, 0.0265),
+    "nitrogen": (28.0135, 0.0173),
+    "oxygen": (31.9988, 0.0265),
+    "carbon_dioxide": (44.010, 0.0728),
+}

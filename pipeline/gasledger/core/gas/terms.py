@@ -1,0 +1,166 @@
+"""A residual Helmholtz energy as a sum of terms, and its derivatives as matrix products.
+
+DETAIL, GERG-2008 and VNIC SMV all have the form
+
+    αʳ = Σ_n a_n(x) · τ^t_n · δ^d_n · exp(−h_n(δ))
+
+with reduced density δ, inverse reduced temperature τ and polynomials h_n. Only the amplitudes a_n depend on the
+composition. The logarithm of every term is linear in ln τ, ln δ and the powers of δ, so one matrix product and one
+exponential give all terms. With D = δ·∂/∂δ, any Dʲ of a term is the term times a polynomial in δ, so further
+products give all derivatives.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gasledger.core.arrays import Floats
+
+# The rows of `Equation.derivatives`, with Φ = (∂p/∂ρ)/RT, Ψ = (∂p/∂T)/ρR and the residual c_v/R.
+# They are in falling order of D, so that each power of δ adds to the leading rows only.
+D_PHI, PHI, D_PSI, COMPRESSION, PSI, D_HEAT_CAPACITY, HEAT_CAPACITY = range(7)
+
+# Up to this δ, polynomials of this degree give Z well enough for a first guess.
+GUESS_LIMIT = 1.1
+GUESS_DEGREE = 8
+
+
+class Shape(NamedTuple):
+    """The part of a term that is the same for every composition."""
+
+    density_power: float
+    temperature_power: float
+    decay: tuple[float, ...] = ()  # the coefficients of δ, δ², … in h
+
+
+def decay_of_power(power: float) -> tuple[float, ...]:
+    """h = δ^power; a power of 0 means no exponential."""
+    return (0.0,) * (int(power) - 1) + (1.0,) if power else ()
+
+
+def fill_powers(powers: NDArray[Any]) -> None:
+    """Given x in the first row, write x², x³, … into the others, in few array operations."""
+    done = 1
+    while done < len(powers):
+        count = min(done, len(powers) - done)
+        np.multiply(powers[:count], powers[done - 1], out=powers[done : done + count])
+        done += count
+
+
+class Equation:
+    """The terms that one set of components needs.
+
+    Each contribution is a shape, the index of a weight and a coefficient. A term's amplitude is the sum of weight
+    times coefficient over the contributions of its shape; the method works out the weights from the composition.
+    """
+
+    def __init__(self, contributions: Iterable[tuple[Shape, int, float]], weight_count: int) -> None:
+        mixing: dict[Shape, Floats] = {}
+        for shape, weight, coefficient in contributions:
+            mixing.setdefault(shape, np.zeros(weight_count))[weight] += coefficient
+        # Terms that decay alike lie together, so each power of δ reads a short stretch of them.
+        shapes = sorted(mixing, key=lambda shape: (len(shape.decay), -np.count_nonzero(shape.decay), shape))
+        self.size = len(shapes)
+        self.mixing = np.array([mixing[shape] for shape in shapes])
+        density_power = np.array([shape.density_power for shape in shapes], dtype=np.float64)
+        temperature_power = np.array([shape.temperature_power for shape in shapes], dtype=np.float64)
+        self._degree = max(1, *(len(shape.decay) for shape in shapes))
+        decay = np.array([shape.decay + (0.0,) * (self._degree - len(shape.decay)) for shape in shapes])
+        # Base 2, because numpy's exp2 is faster than its exp.
+        self._logarithms = np.column_stack([temperature_power, density_power, -decay / np.log(2)])
+        slope = np.column_stack([density_power, -decay * np.arange(1, self._degree + 1)])
+        self._by_power = _by_power(_derivative_polynomials(slope, temperature_power))
+        self._guess_logarithms = np.column_stack([temperature_power, np.zeros(self.size)]).astype(np.float32)
+        self._guess_fit = _compression_fit(slope, decay).astype(np.float32)
+
+    def derivatives(self, amplitudes: Floats, log2_tau: Floats, delta: Floats, scratch: Floats) -> Floats:
+        """Z, Φ, Ψ, the residual c_v/R and D of the last three. `scratch` has room for every term of every state."""
+        count = len(delta)
+        basis = np.empty((2 + self._degree, count))
+        basis[0] = log2_tau
+        np.log2(delta, out=basis[1])
+        basis[2] = delta
+        fill_powers(basis[2:])
+        terms = np.matmul(self._logarithms, basis, out=scratch[: self.size * count].reshape(self.size, count))
+        np.exp2(terms, out=terms)
+        terms *= amplitudes
+        # Horner's scheme, from the highest power of δ down.
+        sums = np.empty((7, count))
+        filled = 0
+        for matrix, stretch, step in self._by_power:
+            if filled:
+                sums[:filled] *= basis[1 + step]
+                sums[:filled] += matrix[:filled] @ terms[stretch]
+            if len(matrix) > filled:
+                np.matmul(matrix[filled:], terms[stretch], out=sums[filled : len(matrix)])
+                filled = len(matrix)
+        sums[PHI] += 1
+        sums[COMPRESSION : PSI + 1] += 1
+        return sums
+
+    def guess(self, amplitudes: NDArray[np.float32], log2_tau: Floats, ideal: Floats, scratch: Floats) -> Floats:
+        """δ to about 1e-6 for ordinary gas, from the ideal gas's δ: in single precision, with Z as a polynomial."""
+        count = len(ideal)
+        basis = np.zeros((2, count), dtype=np.float32)
+        basis[0] = log2_tau
+        terms = scratch.view(np.float32)[: self.size * count].reshape(self.size, count)
+        np.matmul(self._guess_logarithms, basis, out=terms)
+        np.exp2(terms, out=terms)
+        terms *= amplitudes
+        virial = self._guess_fit @ terms
+        target = ideal.astype(np.float32)
+        delta = target / np.maximum(1 + virial[0] * target, 0.6)
+        powers = np.empty_like(virial)
+        for _ in range(3):
+            powers[0] = delta
+            fill_powers(powers)
+            powers *= virial
+            excess, slope = _NEWTON_SUMS @ powers
+            delta -= (delta - target + delta * excess) / (1 + slope)
+        return np.asarray(delta, dtype=np.float64)
+
+
+_NEWTON_SUMS = np.array([np.ones(GUESS_DEGREE), np.arange(2, GUESS_DEGREE + 2)], dtype=np.float32)
+
+
+def _derivative_polynomials(slope: Floats, temperature_power: Floats) -> Floats:
+    """The coefficients by row of the result, term and power of δ, given each term's D ln(term) as a polynomial."""
+    size, width = slope.shape
+    length = 3 * (width - 1) + 1
+    orders = np.zeros((4, size, length))
+    orders[0, :, 0] = 1
+    for order in (1, 2, 3):
+        lower = orders[order - 1]
+        orders[order] = lower * np.arange(length)
+        for power in range(width):
+            orders[order, :, power:] += slope[:, power, None] * lower[:, : length - power]
+    same, first, second, third = orders
+    t = temperature_power[:, None]
+    heat = t * (1 - t)
+    return np.array(
+        [second + third, first + second, (1 - t) * second, first, (1 - t) * first, heat * first, heat * same]
+    )
+
+
+def _by_power(polynomials: Floats) -> list[tuple[Floats, slice, int]]:
+    """For each power of δ in use, downwards: its coefficients, the terms they apply to, and the step down to it."""
+    steps: list[tuple[Floats, slice, int]] = []
+    height = previous = 0
+    for power in reversed(range(polynomials.shape[2])):
+        rows, terms = np.nonzero(polynomials[:, :, power])
+        if len(rows):
+            height = max(height, rows.max() + 1)
+            stretch = slice(terms.min(), terms.max() + 1)
+            steps.append((polynomials[:height, stretch, power].copy(), stretch, previous - power))
+            previous = power
+    return steps
+
+
+def _compression_fit(slope: Floats, decay: Floats) -> Floats:
+    """Each term's share of Z − 1 as a polynomial in δ, fitted at Chebyshev points."""
+    delta = GUESS_LIMIT * (1 + np.cos(np.pi * (np.arange(48) + 0.5) / 48))[:, None] / 2
+    powers = delta ** np.arange(slope.shape[1])
+    shares = (powers @ slope.T) * delta ** slope[:, 0] * np.exp(-powers[:, 1:] @ decay.T)
+    return np.asarray(np.linalg.lstsq(delta ** np.arange(1, GUESS_DEGREE + 1), shares)[0])
