@@ -39,6 +39,7 @@ _SCALES: dict[str, dict[str, float]] = {
         "kgf/m2": _GRAVITY,
         "mmHg": 133.322387415,
         "mmH2O": _GRAVITY,
+        "inHg": 133.322387415 * 25.4,
     },
     "temperature": {"degC": 1.0, "K": 1.0, "degF": 5 / 9},
     "length": {"mm": 1e-3, "m": 1.0, "cm": 1e-2, "um": 1e-6, "in": 0.0254, "ft": _FOOT},
@@ -62,24 +63,47 @@ _SCALES: dict[str, dict[str, float]] = {
 }
 _ZEROS = {"degC": 273.15, "degF": 459.67 * 5 / 9}
 _SPELLINGS = {
-    "degC": ("°C", "C", "celsius"),
-    "degF": ("°F", "F", "fahrenheit"),
+    "degC": ("°C", "C", "oC", "celsius", "degrees C", "degrees Celsius"),
+    "degF": ("°F", "F", "oF", "fahrenheit", "degrees F", "degrees Fahrenheit"),
+    "K": ("°K", "degK", "kelvin"),
+    "kgf/cm2": ("kg/cm2", "kp/cm2"),
     "deg": ("°", "degree", "degrees"),
     "s": ("sec", "second", "seconds"),
-    "us": ("usec",),
+    "ms": ("msec", "millisecond", "milliseconds"),
+    "us": ("usec", "microsecond", "microseconds"),
+    "ns": ("nsec", "nanosecond", "nanoseconds"),
     "min": ("minute", "minutes"),
     "h": ("hr", "hour", "hours"),
     "d": ("day", "days"),
-    "m3/h": ("m3/hr", "am3/h"),
-    "mol%": ("mole%", "%mol"),
-    "vol%": ("%vol",),
+    "m3/h": ("m3/hr", "am3/h", "am3/hr", "m3h", "m3/hour"),
+    "ft3/h": ("acfh", "ft3/hr"),
+    "ft3/min": ("acfm",),
+    "m3": ("am3",),
+    "ft3": ("acf",),
+    "mol%": ("mole%", "%mol", "%mole", "mol-%", "mol.%", "mol.-%"),
+    "vol%": ("%vol", "vol-%", "vol.%", "vol.-%"),
+    "mol/mol": ("mole fraction", "mol fraction"),
+    "ppm": ("ppm mol", "umol/mol"),
     "1": ("-",),
     "1/K": ("/K",),
     "ohm": ("Ω",),
 }
+# Russian and Ukrainian symbols, word by word, so that compounds such as м³/год need no entry of their own.
+_CYRILLIC = {
+    **{"па": "pa", "гпа": "hpa", "кпа": "kpa", "мпа": "mpa", "бар": "bar", "мбар": "mbar", "атм": "atm", "кгс": "kgf"},
+    **{"ммртст": "mmhg", "ммводст": "mmh2o", "изб": "g", "надл": "g", "абс": "a", "к": "k", "град": "deg"},
+    **{"мм": "mm", "см": "cm", "дм": "dm", "м": "m", "л": "l", "мл": "ml", "кг": "kg", "г": "g", "т": "t"},
+    **{"нс": "ns", "мкс": "us", "мс": "ms", "с": "s", "сек": "s", "мин": "min", "хв": "min", "ч": "h", "час": "h"},
+    **{"год": "h", "сут": "d", "добу": "d", "гц": "hz", "кгц": "khz", "мгц": "mhz", "градс": "degc", "рад": "rad"},
+    **{"кдж": "kj", "мдж": "mj", "гдж": "gj", "ккал": "kcal", "квтч": "kwh", "квтгод": "kwh", "ма": "ma", "ом": "ohm"},
+    **{"мол": "mol", "моль": "mol", "об": "vol", "нм": "nm", "стм": "sm"},
+}
+_STANDARD_MARK = re.compile(
+    r"(?:std|st|norm|s|n)\.?(?=m3|ft3)|(?<=3)\(?(?:std|stp|st|norm|s|n)\)?(?=/|$)|\((?:std|stp|norm|s|n)\)|scf|scm"
+)
 _KIND_MARKS: dict[str, PressureKind] = {
-    **dict.fromkeys(("g", "(g)", "gauge"), "gauge"),
-    **dict.fromkeys(("a", "(a)", "abs", "absolute"), "absolute"),
+    **dict.fromkeys(("g", "(g)", "gauge", "(gauge)"), "gauge"),
+    **dict.fromkeys(("a", "(a)", "abs", "(abs)", "absolute", "(absolute)"), "absolute"),
 }
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 
@@ -97,7 +121,8 @@ class Unit:
 
 def _fold(text: str) -> str:
     plain = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold().replace("μ", "u")
-    return re.sub(r"[\s^·*]", "", plain)
+    plain = re.sub(r"[\s^·*]", "", plain).replace("°с", "°c")
+    return re.sub(r"[а-яіїє][а-яіїє.]*", lambda word: _CYRILLIC.get(word[0].replace(".", ""), word[0]), plain)
 
 
 def _index_units() -> dict[str, Unit]:
@@ -120,13 +145,36 @@ def usual_unit(dimension: str) -> str:
     return next(iter(_SCALES[dimension]))
 
 
+def find_unit(text: str) -> Unit | None:
+    """The unit that a text means, if any.
+
+    >>> find_unit("кгс/см²").name, find_unit("north")
+    ('kgf/cm2', None)
+    """
+    return _UNITS.get(_fold(text))
+
+
+def says_standard_conditions(text: str) -> bool:
+    """Whether a unit speaks of gas at standard or normal conditions.
+
+    >>> [says_standard_conditions(unit) for unit in ("Sm3/h", "Nm³/h", "m3(n)/h", "MMSCFD", "m3/h")]
+    [True, True, True, True, False]
+    """
+    return _STANDARD_MARK.search(_fold(text)) is not None
+
+
+def without_standard_mark(text: str) -> str:
+    """The plain unit behind one such as Sm3 or MJ/Nm3."""
+    return _STANDARD_MARK.sub(lambda mark: {"scf": "ft3", "scm": "m3"}.get(mark[0], ""), _fold(text))
+
+
 def parse_unit(text: str, dimension: str | None = None) -> Unit:
     """Recognise a unit in any letter case and spacing, and check its dimension if one is given.
 
     >>> parse_unit("µs").scale, parse_unit("BarG").kind
     (1e-06, 'gauge')
     """
-    unit = _UNITS.get(_fold(text))
+    unit = find_unit(text)
     remedy = f"; use one of {', '.join(_SCALES[dimension])}" if dimension else ""
     if unit is None:
         raise GasledgerError(f"unknown unit '{text}'{remedy}")
