@@ -103,7 +103,7 @@ class Layout:
         marks = {",": "comma", ";": "semicolon", "\t": "tab", "|": "vertical bar", " ": "spaces", ".": "point"}
         lines = [
             ("Format", self.format),
-            ("Parts", listed(self.parts)),
+            ("Parts", ", ".join(self.parts)),
             ("Source", self.source),
             ("Encoding", self.encoding),
             ("Delimiter", marks.get(self.delimiter, "")),

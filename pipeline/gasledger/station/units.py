@@ -163,6 +163,12 @@ def says_standard_conditions(text: str) -> bool:
     return _STANDARD_MARK.search(_fold(text)) is not None
 
 
+def says_normal_conditions(text: str) -> bool:
+    """Whether a unit speaks of normal conditions, as Nm3 does."""
+    mark = _STANDARD_MARK.search(_fold(text))
+    return mark is not None and "n" in mark[0]
+
+
 def without_standard_mark(text: str) -> str:
     """The plain unit behind one such as Sm3 or MJ/Nm3."""
     return _STANDARD_MARK.sub(lambda mark: {"scf": "ft3", "scm": "m3"}.get(mark[0], ""), _fold(text))

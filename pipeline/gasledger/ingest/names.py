@@ -1,0 +1,231 @@
+"""What the name of a column or tag says: its channel, unit and run, or its part in the table."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from gasledger.errors import GasledgerError
+from gasledger.ingest.readings import quoted
+from gasledger.station.channels import CHANNELS, Channel, channel_unit, find_channel, fold_name
+from gasledger.station.sources import ReadSpec, Source, Tag, fold_tag
+from gasledger.station.units import (
+    PressureKind,
+    Unit,
+    find_unit,
+    says_normal_conditions,
+    says_standard_conditions,
+    usual_unit,
+)
+
+_ROLE_NAMES = {
+    "time": "timestamp|time|datetime|date/time|date&time|date and time|ts|time of day|epoch|unix time|local time|"
+    "zeit|uhrzeit|zeitstempel|время|час|дата/время|дата и время|дата/час|дата і час",
+    "date": "date|day|datum|дата",
+    "run": "run|meter run|run id|run name|stream|нитка",
+    "tag": "tag|tag name|channel|name|parameter|variable|signal|point|component|тег|параметр",
+    "value": "value|val|reading|wert|значение|значення",
+    "unit": "unit|units|uom|engineering units|eng units|einheit",
+    "quality": "quality|quality flag|flag|качество|якість",
+}
+_ROLES = {fold_name(name): role for role, names in _ROLE_NAMES.items() for name in names.split("|")}
+_BRACKETED = (re.compile(r"(.*?)\s*\[([^\[]*)\]"), re.compile(r"(.*?)\s*\(((?:[^()]|\([^()]*\))*)\)"))
+_KIND_WORD = re.compile(r"(?<![a-z])(?:(gauge)|absolute|abs)(?![a-z])|\((?:(g)|a)\)", re.IGNORECASE)
+_ZONE_WORD = re.compile(r"(.*?)[\s_]*((?:utc|gmt)(?:\s*[+-][\d:]+)?|local)[\s_]*(.*)", re.IGNORECASE)
+_QUALITY_OF = re.compile(r"(.+?)[\s_.:/-]+(?:quality|status|flag|q)", re.IGNORECASE)
+_SUMS = {"total", "sum", "rawsum", "rawtotal", "unnormalizedtotal", "unnormalisedtotal", "summe", "сумма", "сума"}
+_LONGEST_NAME = 200
+_MOLAR_UNITS = ("mol%", "mol/mol")
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a column or tag holds. `run` is None unless its own name or mapping gives one."""
+
+    name: str
+    channel: Channel
+    unit: Unit
+    run: str | None
+    kind: PressureKind | None
+
+
+def _is_unit(text: str) -> bool:
+    return find_unit(text) is not None or says_standard_conditions(text)
+
+
+def bare_unit(text: str) -> str:
+    """The cell of a unit row without the brackets that some put round it."""
+    return text[1:-1].strip() if text[:1] + text[-1:] in ("[]", "()") else text
+
+
+@lru_cache(maxsize=16384)
+def split_header(header: str) -> tuple[str, str]:
+    """A header's name and unit.
+
+    >>> split_header("Pressure (bar(g))"), split_header("temp, °C"), split_header("t_with_1")
+    (('Pressure', 'bar(g)'), ('temp', '°C'), ('t_with_1', ''))
+    """
+    text = " ".join(unicodedata.normalize("NFKC", header[:_LONGEST_NAME]).split())
+    for pattern in _BRACKETED:
+        if match := pattern.fullmatch(text):
+            return match[1].rstrip(",_"), match[2].strip()
+    if not find_channel(text):
+        for separator in re.finditer(r"\s*[,/]\s*|[ _]", text):
+            name, unit = text[: separator.start()], text[separator.end() :]
+            unit = unit.replace("_", " ")
+            if not unit.isdigit() and _is_unit(unit) and (find_channel(name) or "%" in unit or "," in separator[0]):
+                return name, unit
+    return text, ""
+
+
+@lru_cache(maxsize=16384)
+def role_of(header: str) -> tuple[str | None, str]:
+    """The part that a column plays if it is no channel, and the remark in its header, such as a time zone.
+
+    >>> role_of("Time (UTC)"), role_of("timestamp_utc"), role_of("Run")
+    (('time', 'UTC'), ('time', 'utc'), ('run', ''))
+    """
+    name, remark = split_header(header)
+    if match := _ZONE_WORD.fullmatch(name):
+        role = _ROLES.get(fold_name(match[1] + match[3]) or "time")
+        if role in ("time", "date"):
+            return role, match[2]
+    return _ROLES.get(fold_name(name)), remark
+
+
+def quality_subject(header: str) -> str | None:
+    """The column whose quality a header such as `pressure quality` gives, folded."""
+    match = _QUALITY_OF.fullmatch(header[:_LONGEST_NAME])
+    return fold_name(split_header(match[1])[0]) if match else None
+
+
+@lru_cache(maxsize=16384)
+def _named_channel(name: str, runs: tuple[str, ...]) -> tuple[Channel, str | None, PressureKind | None] | None:
+    prefixed = [(run, name[len(run) + 1 :]) for run in runs if re.match(rf"{re.escape(run)}[\s_.:/]", name, re.I)]
+    for run, rest in [(None, name), *prefixed]:
+        channel = find_channel(rest)
+        if channel and (run is None or channel.per_run):
+            return channel, run, None
+        if word := _KIND_WORD.search(rest):
+            channel = find_channel(rest[: word.start()].rstrip("( ") + rest[word.end() :].lstrip(") "))
+            if channel and channel.name in ("pressure", "pressure_backup"):
+                return channel, run, "gauge" if word[1] or word[2] else "absolute"
+    return None
+
+
+class Vocabulary:
+    """Understands names for one station and source: by the source's mapping if it has one, else by themselves."""
+
+    def __init__(self, spec: ReadSpec, source: Source) -> None:
+        self.spec, self.source = spec, source
+        self._mapping = {fold_tag(name): tag for name, tag in source.mapping.items()}
+
+    @property
+    def is_mapped(self) -> bool:
+        return bool(self._mapping)
+
+    def _tag(self, header: str) -> Tag | None:
+        return self._mapping.get(fold_tag(header)) or self._mapping.get(fold_tag(split_header(header)[0]))
+
+    def knows(self, header: str) -> bool:
+        if self._mapping:
+            return self._tag(header) is not None
+        return _named_channel(split_header(header)[0], self.spec.runs) is not None
+
+    def meaning(self, header: str, unit_beside: str = "") -> Meaning | None:
+        """None for a name that is not known. `unit_beside` comes from a unit row or a unit column."""
+        name, unit_in_header = split_header(header)
+        tag = self._tag(header)
+        named = _named_channel(name, self.spec.runs)
+        if tag:
+            channel, run, kind = CHANNELS[tag.channel], tag.run, named[2] if named else None
+        elif named and not self._mapping:
+            channel, run, kind = named
+        else:
+            return None
+        try:
+            unit = self._unit(channel, tag.unit if tag else None, [unit_in_header, bare_unit(unit_beside)])
+            if kind and unit.kind and kind != unit.kind:
+                raise GasledgerError(f"its name says {kind} pressure and its unit says {unit.kind}")
+            return Meaning(header, channel, unit, run and self.run_named(run), kind or unit.kind)
+        except GasledgerError as error:
+            raise GasledgerError(f"{quoted(header)}: {error}") from None
+
+    def _unit(self, channel: Channel, mapped: str | None, stated: list[str]) -> Unit:
+        stated = [text[:_LONGEST_NAME] for text in stated if text not in ("", "-")]
+        if channel.name == "status":
+            return channel_unit(channel, "")
+        if mapped is not None:
+            # A mapping stands in for a unit that is not understood, but cannot overrule one that is.
+            stated = [mapped, *filter(_is_unit, stated)]
+        elif not channel.per_run and any(map(says_normal_conditions, stated)):
+            raise GasledgerError(
+                f"a normal cubic metre is usually at 0 °C, but {channel.name} must be at the station's reference "
+                "conditions; if it is, say so by giving the column a unit in a [[sources]] table"
+            )
+        if not stated and channel.dimension:
+            example = usual_unit(channel.dimension)
+            raise GasledgerError(
+                f"the unit is missing; write it in the header, like '{channel.name} [{example}]', or map the column "
+                f'in a [[sources]] table: {{ channel = "{channel.name}", unit = "{example}" }}'
+            )
+        units = [channel_unit(channel, text) for text in stated or [""]]
+        if len({(unit.scale, unit.zero) for unit in units}) > 1 or len({unit.kind for unit in units} - {None}) > 1:
+            raise GasledgerError(f"it is given two units, {' and '.join(map(quoted, dict.fromkeys(stated)))}")
+        for unit in units:
+            self._check_basis(unit)
+        return next((unit for unit in units if unit.kind), units[0])
+
+    def _check_basis(self, unit: Unit) -> None:
+        if unit.name in (_MOLAR_UNITS if self.spec.volume_fractions else ("vol%",)):
+            basis = "volume" if self.spec.volume_fractions else "mole"
+            raise GasledgerError(
+                f"it is in {unit.name}, but the station file says that analyses are {basis} fractions; "
+                "correct one of the two"
+            )
+
+    def run_named(self, text: str) -> str:
+        """The station's run that a text means."""
+        if text in self.spec.runs:
+            return text
+        matches = [run for run in self.spec.runs if fold_tag(text) in (fold_tag(run), fold_tag(f"run {run}"))]
+        if len(matches) != 1:
+            raise GasledgerError(f"the station has no run {quoted(text)}; its runs are {', '.join(self.spec.runs)}")
+        return matches[0]
+
+    def owner(self, meaning: Meaning, run_in_row: str = "") -> str:
+        """The run that a reading belongs to; empty for the station."""
+        if not meaning.channel.per_run:
+            return ""
+        runs = self.spec.runs
+        given = meaning.run or run_in_row or self.source.run or (runs[0] if len(runs) == 1 else None)
+        if not given:
+            raise GasledgerError(
+                f"nothing says which run {quoted(meaning.name)} belongs to ({', '.join(runs)}); "
+                "name it in a 'run' column, or set run in a [[sources]] table"
+            )
+        run = self.run_named(given)
+        expected = self.spec.pressure_kinds.get(run)
+        is_line_pressure = meaning.channel.name in ("pressure", "pressure_backup")
+        if is_line_pressure and meaning.kind and expected and meaning.kind != expected:
+            raise GasledgerError(
+                f"{quoted(meaning.name)} is {meaning.kind} pressure, but the transmitter of run {run} has "
+                f'kind = "{expected}"; correct one of the two'
+            )
+        return run
+
+
+def is_stray_component(header: str, unit_beside: str, *, in_analysis: bool) -> bool:
+    """Whether a name that is not known stands for part of the gas. `%` and `ppm` say so only in a pure analysis."""
+    name, unit_text = split_header(header)
+    unit = find_unit(unit_text or bare_unit(unit_beside))
+    if unit is None or unit.dimension != "fraction" or unit.name == "1" or fold_name(name) in _SUMS:
+        return False
+    return in_analysis or unit.name in (*_MOLAR_UNITS, "vol%")
+
+
+def stray_component_error(header: str) -> GasledgerError:
+    return GasledgerError(
+        f"{quoted(header)} is not a known gas component, and leaving it out would skew the analysis; "
+        "map the components in a [[sources]] table"
+    )
