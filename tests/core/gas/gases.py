@@ -29,6 +29,12 @@ def column(rows, name):
     return np.array([float(row[name]) for row in rows])
 
 
+def assert_as_printed(found, rows, name):
+    """Within half a unit of the last printed digit."""
+    half_digit = np.array([0.5001 * 10.0 ** -len(row[name].partition(".")[2]) for row in rows])
+    np.testing.assert_array_less(np.abs(found - column(rows, name)), half_digit, err_msg=name)
+
+
 def compositions(rows):
     """The gases that the rows name, as one array for each component."""
     gases = named_gases()

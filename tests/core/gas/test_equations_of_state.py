@@ -11,7 +11,15 @@ from gasledger.core.gas.helmholtz import _AMPLITUDES, _LOG2_TEMPERATURE, _MOLAR_
 from gasledger.core.gas.methods import prepare_gas
 from gasledger.core.gas.properties import gas_properties
 from gasledger.core.gas.tables.detail import COMPONENTS
-from tests.core.gas.gases import PIPELINE_GAS, column, compared, compositions, named_gases, pyaga8_state
+from tests.core.gas.gases import (
+    PIPELINE_GAS,
+    assert_as_printed,
+    column,
+    compared,
+    compositions,
+    named_gases,
+    pyaga8_state,
+)
 from tests.support import shared_rows
 
 both = pytest.mark.parametrize("method", ["aga8-detail", "gerg-2008"])
@@ -20,10 +28,6 @@ both = pytest.mark.parametrize("method", ["aga8-detail", "gerg-2008"])
 def solved(method, file):
     rows = shared_rows(f"reference/{method}/{file}.csv")
     return rows, gas_properties(compositions(rows), column(rows, "p_kPa") * 1e3, column(rows, "T_K"), method)
-
-
-def half_digit(rows, name):
-    return np.array([0.5001 * 10.0 ** -len(row[name].partition(".")[2]) for row in rows])
 
 
 def at_density(method, analyses, temperature, molar_density):
@@ -71,7 +75,7 @@ def test_real_gases(method):
 def test_the_five_gases_of_aga8(method):
     rows, state = solved(method, "check_five_gases")
     found = np.where([row["quantity"] == "Z" for row in rows], state.z, state.speed_of_sound)
-    assert (np.abs(found - column(rows, "value")) <= half_digit(rows, "value")).all()
+    assert_as_printed(found, rows, "value")
 
 
 def test_iso_12213_2_annex_c():
@@ -85,7 +89,7 @@ def test_iso_12213_2_annex_c():
 def test_iso_20765_2_examples_liquids_included():
     rows, state = solved("gerg-2008", "check_iso20765_2")
     for found, name in ((state.z, "Z"), (state.density, "density_kg_m3"), (state.speed_of_sound, "w_m_s")):
-        assert (np.abs(found - column(rows, name)) <= half_digit(rows, name)).all(), name
+        assert_as_printed(found, rows, name)
 
 
 def test_aga8_part_2_appendix_b():

@@ -8,7 +8,7 @@ import numpy as np
 from gasledger.core.arrays import Floats
 from gasledger.core.gas.helmholtz import HelmholtzGas, Model
 from gasledger.core.gas.ideal_gas import hyperbolic_heat_capacity
-from gasledger.core.gas.mixture import Limits, normalised
+from gasledger.core.gas.mixture import FEW_TRACES, Limits, normalised
 from gasledger.core.gas.tables.detail import COMPONENTS, GAS_CONSTANT, PAIRS, TERMS
 from gasledger.core.gas.terms import Equation, Shape, decay_of_power
 
@@ -29,7 +29,6 @@ _LIMITS: Limits = (
     ("hydrogen_sulfide", 0, 0.02),
     ("oxygen+argon", 0, 2),
 )
-_MOST_TRACES = 0.5  # mol %
 # Terms 1 to 18 make the second virial coefficient, and terms 13 to 58 the rest.
 _SECOND_VIRIAL, _HIGHER = slice(0, 18), slice(12, 58)
 # The energy parameter is the critical temperature divided by this.
@@ -108,5 +107,5 @@ def prepare(analyses: Mapping[str, Floats]) -> HelmholtzGas:
         reducing_temperature=np.exp2(log2_energy),
         reducing_volume=volume,
         molar_mass=components.molar_masses @ fractions,
-        in_range=mixture.obeys(_LIMITS) & whole.traces_within(_MOST_TRACES, COMPONENTS),
+        in_range=mixture.obeys(_LIMITS) & whole.obeys(FEW_TRACES),
     )

@@ -9,7 +9,7 @@ import numpy as np
 from gasledger.core.arrays import Floats
 from gasledger.core.gas.helmholtz import HelmholtzGas, Model
 from gasledger.core.gas.ideal_gas import hyperbolic_heat_capacity
-from gasledger.core.gas.mixture import Limits, normalised
+from gasledger.core.gas.mixture import FEW_TRACES, Limits, normalised
 from gasledger.core.gas.tables.gerg2008_binary import DEPARTURE_TERMS, DEPARTURES, REDUCING
 from gasledger.core.gas.tables.gerg2008_pure import COMPONENTS, GAS_CONSTANT, IDEAL_GAS_CONSTANT, TERMS
 from gasledger.core.gas.terms import Equation, Shape, decay_of_power
@@ -31,7 +31,6 @@ _LIMITS: Limits = (
     ("hydrogen_sulfide", 0, 27),
     ("oxygen+argon", 0, 2.05),
 )
-_MOST_TRACES = 0.5  # mol %
 
 
 class _Components:
@@ -97,5 +96,5 @@ def prepare(analyses: Mapping[str, Floats]) -> HelmholtzGas:
         reducing_volume=reducing[0],
         reducing_temperature=reducing[1],
         molar_mass=components.molar_masses @ fractions,
-        in_range=mixture.obeys(_LIMITS) & whole.traces_within(_MOST_TRACES, COMPONENTS),
+        in_range=mixture.obeys(_LIMITS) & whole.obeys(FEW_TRACES),
     )

@@ -35,7 +35,7 @@ _LIQUID_DELTA = 3.0
 _BRANCH_SAMPLES = 16
 
 # The rows of the table of analyses. The heat capacity's series and then the amplitudes follow.
-_LOG2_TEMPERATURE, _VOLUME, _MOLAR_MASS, _SERIES = range(4)
+_LOG2_TEMPERATURE, _VOLUME, _MOLAR_MASS, _TRUE_MOLAR_MASS, _SERIES = range(5)
 _AMPLITUDES = _SERIES + SERIES_LENGTH
 
 
@@ -63,8 +63,12 @@ class HelmholtzGas(state.Gas):
         reducing_volume: Floats,
         molar_mass: Floats,
         in_range: Bools,
+        true_molar_mass: Floats | None = None,
     ) -> None:
-        """Arrays have a column for each analysis. The units are K, dm³/mol and g/mol, as in the standards."""
+        """Arrays have a column for each analysis. The units are K, dm³/mol and g/mol, as in the standards.
+
+        Where stand-ins distort the equation's `molar_mass`, `true_molar_mass` serves for the density.
+        """
         self.pressure_range, self.temperature_range = model.pressure_range, model.temperature_range
         self.composition_in_range = in_range
         self._model = model
@@ -73,6 +77,7 @@ class HelmholtzGas(state.Gas):
         table[_LOG2_TEMPERATURE] = np.log2(reducing_temperature)
         table[_VOLUME] = reducing_volume / 1000
         table[_MOLAR_MASS] = molar_mass / 1000
+        table[_TRUE_MOLAR_MASS] = (molar_mass if true_molar_mass is None else true_molar_mass) / 1000
         np.matmul(model.heat_capacity.series, fractions, out=table[_SERIES:_AMPLITUDES])
         np.matmul(model.equation.mixing, weights, out=table[_AMPLITUDES:])
         self._single_amplitudes = table[_AMPLITUDES:].astype(np.float32)
@@ -115,8 +120,8 @@ class HelmholtzGas(state.Gas):
         )
         capacity += sums[HEAT_CAPACITY] + step * sums[D_HEAT_CAPACITY]
         stiffness = phi + psi * psi / capacity
-        rows[state.MOLAR_MASS] = table[_MOLAR_MASS]
-        np.divide(ideal_density * table[_MOLAR_MASS], z, out=rows[state.DENSITY])
+        rows[state.MOLAR_MASS] = table[_TRUE_MOLAR_MASS]
+        np.divide(ideal_density * table[_TRUE_MOLAR_MASS], z, out=rows[state.DENSITY])
         np.sqrt(stiffness * energy / table[_MOLAR_MASS], out=rows[state.SPEED_OF_SOUND])
         np.divide(stiffness, z, out=rows[state.ISENTROPIC_EXPONENT])
         np.divide(z, phi, out=rows[state.PRESSURE_EXPONENT])

@@ -1,6 +1,6 @@
 """Analyses as a matrix of normalised mole fractions."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,6 +14,9 @@ from gasledger.errors import GasledgerError
 
 # Components joined by plus signs, with the least and the most that they may sum to, in mol %.
 Limits = tuple[tuple[str, float, float], ...]
+
+# Stand-ins are for traces only. The figure is this project's.
+FEW_TRACES: Limits = (("+".join(STAND_INS), 0, 0.5),)
 
 _ORDER = {name: position for position, name in enumerate(COMPONENTS)}
 
@@ -47,10 +50,6 @@ class Mixture:
         members, low, high = _limit_arrays(self.names, limits)
         sums = members @ self.fractions
         return np.asarray(((sums >= low) & (sums <= high)).all(axis=0))
-
-    def traces_within(self, percent: float, known: Collection[str]) -> Bools:
-        """Whether the components outside `known` are few enough to be left to stand-ins."""
-        return self.obeys((("+".join(name for name in self.names if name not in known), 0, percent),))
 
 
 @lru_cache(maxsize=256)
