@@ -116,8 +116,8 @@ def test_the_methods_agree_on_pipeline_gas(method):
 @pytest.mark.parametrize("method", ["aga8-detail", "gerg-2008", "gerg-91", "sgerg-88"])
 def test_pipeline_quality_gases_are_in_range(method):
     gases = compositions(shared_rows("reference/gases/nist_pipeline_quality_subset.csv"))
-    # GOST 30319.2-96 stops at 15 % of nitrogen, short of the 20 % of pipeline quality.
-    expected = gases["nitrogen"] <= (15 if method == "gerg-91" else 20)
+    # GOST 30319.2-96 stops at 15 % of nitrogen or carbon dioxide, short of the 20 % of pipeline quality.
+    expected = np.maximum(gases["nitrogen"], gases["carbon_dioxide"]) <= (15 if method == "gerg-91" else 20)
     assert (gas_properties(gases, [[1e6], [10e6]], 280, method).in_range == expected).all()
 
 

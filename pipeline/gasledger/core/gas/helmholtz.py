@@ -26,7 +26,7 @@ from gasledger.core.gas.terms import (
 )
 
 # Enough states to dwarf the cost of a numpy call, and few enough to stay in the processor's cache.
-_BLOCK = 4096
+_BLOCK = 2000
 # The error left by a last relative step is near its square.
 _LAST_STEP_SQUARED = 2e-11
 _LAST_ITERATED_STEP = 1e-7
