@@ -6,11 +6,11 @@ import pytest
 from pytest import approx
 
 from gasledger.core.meters.differential import MATERIALS, DifferentialMeter, thermal_factor
-from gasledger.core.meters.primary_devices import NOZZLES, Orifice
+from gasledger.core.meters.primary_devices import DEVICES, Orifice
 from gasledger.errors import GasledgerError
 from tests.core.meters.checks import check_rows
 
-ISA, VENTURI = NOZZLES["isa-1932"], NOZZLES["venturi-nozzle"]
+ISA, VENTURI = DEVICES["isa-1932"], DEVICES["venturi-nozzle"]
 PEERS = [
     (ISA, "ISA 1932 nozzle", None),
     (VENTURI, "venturi nozzle", None),

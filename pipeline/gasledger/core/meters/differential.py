@@ -21,6 +21,8 @@ Expansion = tuple[float, ...]
 
 # GOST 8.586.1, as a public implementation quotes it.
 MATERIALS: dict[str, Expansion] = {"steel-20": (11.1e-6, 7.7e-6, -3.4e-6), "12kh18n9t": (15.6e-6, 8.3e-6, -6.5e-6)}
+LARGEST_EXPANSION = 3e-4
+"""1/K: above that of plastics, so that a coefficient which lacks its 10⁻⁶ is noticed."""
 
 _LARGEST_DROP = 0.25
 _TOLERANCE = 1e-13
@@ -132,8 +134,8 @@ class DifferentialMeter:
         all are upstream values. The `isentropic_exponent` is ρ·w²/p, or None for a liquid. Zero Δp is zero flow.
         The flow is NaN where Δp is negative or not below `pressure`, or Re so low that the equation has no solution.
 
-        >>> from gasledger.core.meters.primary_devices import NOZZLES
-        >>> meter = DifferentialMeter(NOZZLES["isa-1932"], 0.2, 0.12, MATERIALS["steel-20"], MATERIALS["12kh18n9t"])
+        >>> from gasledger.core.meters.primary_devices import DEVICES
+        >>> meter = DifferentialMeter(DEVICES["isa-1932"], 0.2, 0.12, MATERIALS["steel-20"], MATERIALS["12kh18n9t"])
         >>> round(float(meter.solve(40e3, 1e6, 403.15, 935.2108, 213.13e-6, None).mass_flow), 4)
         101.2567
         """

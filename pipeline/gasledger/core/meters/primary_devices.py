@@ -162,4 +162,10 @@ def _small_pipe_term(beta: Values, bore: Values) -> Floats:
     return np.asarray((0.75 - beta) * np.maximum(_SMALL_PIPE - bore, 0) / _INCH)
 
 
-NOZZLES: dict[str, Nozzle] = {"isa-1932": Isa1932Nozzle(), "venturi-nozzle": VenturiNozzle()}
+DEVICES: dict[str, PrimaryDevice] = {
+    "isa-1932": Isa1932Nozzle(),
+    "venturi-nozzle": VenturiNozzle(),
+    "orifice-corner": Orifice("corner"),
+    "orifice-flange": Orifice("flange"),
+    "orifice-d-and-d/2": Orifice("d-and-d/2"),
+}

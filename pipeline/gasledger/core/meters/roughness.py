@@ -5,7 +5,7 @@ tables are legible: the rest is rebuilt from those tables or recalled from the s
 Throughout, A = 10⁴·R/D with R the pipe's equivalent roughness, and m = β².
 """
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gasledger.core.arrays import Floats
 from gasledger.core.meters import Values
 
 RoughnessMethod = Literal["none", "older", "standard", "paper"]
+METHODS: tuple[RoughnessMethod, ...] = get_args(RoughnessMethod)
 
 MEASURED_RANGE = (5.0, 50.0)
 """The values of A that the experiments behind the paper cover."""
