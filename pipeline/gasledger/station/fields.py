@@ -44,6 +44,11 @@ def written_as(dimension: str) -> WithJsonSchema:
     return WithJsonSchema({"type": "string", "examples": [f"1.5 {usual_unit(dimension)}"]})
 
 
+def written(default: str) -> Any:
+    """A default given as a user would write it, so that the published schema shows it with its unit."""
+    return Field(default, validate_default=True)
+
+
 def _known_zone(name: str) -> str:
     try:
         ZoneInfo(name)

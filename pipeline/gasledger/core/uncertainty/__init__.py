@@ -1,0 +1,1 @@
+"""Uncertainty in the words of the GUM: sources, their signed contributions, and budgets."""

@@ -1,0 +1,117 @@
+"""Budgets that keep the identity of every error source, so that sums over time and runs keep their correlation."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+COVERAGE_FACTOR = 2.0
+RECTANGULAR = math.sqrt(3.0)
+QUANTITIES = ("actual_volume", "standard_volume", "mass", "energy")
+
+Direction = Literal["forward", "reverse"]
+DIRECTIONS: tuple[Direction, ...] = ("forward", "reverse")
+Scope = Literal["run", "station", "shared"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """One cause of error. The same name means the same cause within a station, and across stations if `shared`.
+
+    A `random` source is independent from one interval to the next. Its stated limit over `divisor` is its standard
+    uncertainty.
+    """
+
+    name: str
+    scope: Scope
+    divisor: float
+    random: bool = False
+
+
+class Line(NamedTuple):
+    """The change in one interval's quantities (m³, m³, kg, MJ) when a source is off by +1 standard uncertainty."""
+
+    source: str
+    scope: Scope
+    direction: Direction
+    random: bool
+    divisor: float
+    actual_volume: float
+    standard_volume: float
+    mass: float
+    energy: float
+
+
+class Component(NamedTuple):
+    """A source's part in a total: as a standard uncertainty, and with its limit as stated. Signed if systematic."""
+
+    station: str
+    source: str
+    standard: float
+    limit: float
+
+
+class _Key(NamedTuple):
+    station: str
+    source: str
+    direction: Direction
+    interval: int | None
+
+
+class Budget:
+    """Sums each source over all that is added, and only then combines the sources in quadrature.
+
+    >>> line = Line("A.meter.calibration", "run", "forward", False, 2.0, 0.0, 1.5, 0.0, 0.0)
+    >>> budget = Budget()
+    >>> for hour in range(24):
+    ...     budget.add([line], "north", hour)
+    >>> budget.expanded("standard_volume")  # in quadrature it would be only 14.7
+    72.0
+    """
+
+    def __init__(self) -> None:
+        # The standard contribution to each quantity, followed by the contribution of the limit to each.
+        self._sums: dict[_Key, list[float]] = {}
+
+    def add(self, lines: Iterable[Line], station: str, interval: int, weight: float = 1.0) -> None:
+        """Add the lines of the interval that starts at `interval`. A weight of -1 subtracts it, as in a balance."""
+        for line in lines:
+            owner = "" if line.scope == "shared" else station
+            key = _Key(owner, line.source, line.direction, interval if line.random else None)
+            standard = [weight * value for value in line[5:]]
+            self._accumulate(key, standard + [line.divisor * value for value in standard])
+
+    def merge(self, other: "Budget") -> None:
+        for key, values in other._sums.items():
+            self._accumulate(key, values)
+
+    def _accumulate(self, key: _Key, values: list[float]) -> None:
+        known = self._sums.get(key)
+        self._sums[key] = values if known is None else [a + b for a, b in zip(known, values, strict=True)]
+
+    def components(self, quantity: str, direction: Direction = "forward") -> list[Component]:
+        """The sources that act on a quantity, largest first."""
+        column = QUANTITIES.index(quantity)
+        found: dict[tuple[str, str], tuple[float, float]] = {}
+        for key, values in self._sums.items():
+            standard, limit = values[column], values[len(QUANTITIES) + column]
+            if key.direction != direction or not (standard or limit):
+                continue
+            name = key.station, key.source
+            if key.interval is not None or name in found:
+                earlier = found.get(name, (0.0, 0.0))
+                standard, limit = math.hypot(earlier[0], standard), math.hypot(earlier[1], limit)
+            found[name] = standard, limit
+        components = [Component(*name, *sizes) for name, sizes in found.items()]
+        return sorted(components, key=lambda component: (-abs(component.standard), component.source))
+
+    def expanded(self, quantity: str, direction: Direction = "forward") -> float:
+        """The expanded uncertainty, k = 2."""
+        return COVERAGE_FACTOR * self._root_sum_of_squares(QUANTITIES.index(quantity), direction)
+
+    def error_limit(self, quantity: str, direction: Direction = "forward") -> float:
+        """The root sum of squares of the limits as stated, in the quantity's unit."""
+        return self._root_sum_of_squares(len(QUANTITIES) + QUANTITIES.index(quantity), direction)
+
+    def _root_sum_of_squares(self, column: int, direction: Direction) -> float:
+        return math.hypot(*[values[column] for key, values in self._sums.items() if key.direction == direction])

@@ -1,0 +1,115 @@
+"""A station file as a whole: its text, and the settings in force at each time."""
+
+import hashlib
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+from gasledger.core.instants import DAWN, FOREVER
+from gasledger.errors import GasledgerError, suggestion
+from gasledger.station.calendar import Calendar
+from gasledger.station.changes import Change
+from gasledger.station.documents import parse_toml, validate
+from gasledger.station.settings import Settings
+from gasledger.station.sources import ReadSpec
+
+_NOT_COMPUTED = {"name": "", "sources": ()}
+
+
+class StationFile(Settings):
+    """One gas metering station: stations/ID.toml."""
+
+    changes: tuple[Change, ...] = ()
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """A stretch of time with one set of settings."""
+
+    start: int
+    end: int
+    settings: Settings
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Station:
+    id: str
+    text: str
+    epochs: tuple[Epoch, ...]
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.text.encode()).hexdigest()
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.epochs[0].settings.calendar
+
+    @property
+    def read_spec(self) -> ReadSpec:
+        first = self.epochs[0].settings
+        kinds: dict[str, set[str]] = {}
+        for epoch in self.epochs:
+            for name, run in epoch.settings.runs.items():
+                kinds.setdefault(name, set()).add(run.pressure.kind)
+        return ReadSpec(
+            timezone=first.timezone,
+            runs=tuple(kinds),
+            pressure_kinds={
+                name: run.pressure.kind
+                for epoch in self.epochs
+                for name, run in epoch.settings.runs.items()
+                if len(kinds[name]) == 1
+            },
+            volume_fractions=False,
+            sources=first.sources,
+        )
+
+    def settings_at(self, instant: int) -> Settings:
+        return next(epoch.settings for epoch in self.epochs if instant < epoch.end)
+
+    def epochs_within(self, start: int, end: int) -> Iterator[Epoch]:
+        """The epochs that overlap a range, cut to it."""
+        for epoch in self.epochs:
+            if epoch.start < end and start < epoch.end:
+                yield Epoch(max(start, epoch.start), min(end, epoch.end), epoch.settings, epoch.reason)
+
+    def differences(self, other: "Station") -> Iterator[tuple[int, int]]:
+        """The ranges of time in which two versions of a station file would compute differently."""
+        edges = sorted({FOREVER, *(epoch.start for epoch in self.epochs + other.epochs)})
+        for start, end in itertools.pairwise(edges):
+            mine, theirs = (station.settings_at(start).model_copy(update=_NOT_COMPUTED) for station in (self, other))
+            if mine != theirs:
+                yield start, end
+
+
+@lru_cache(maxsize=1024)
+def parse_station(station_id: str, text: str) -> Station:
+    place = f"stations/{station_id}.toml"
+    document = parse_toml(text, place)
+    changes = validate(StationFile, document, place).changes
+    document.pop("changes", None)
+    base = validate(Settings, document, place)
+
+    dated = []
+    for number, change in enumerate(changes, 1):
+        try:
+            dated.append((base.calendar.resolve(change.start), number, change))
+        except GasledgerError as error:
+            raise GasledgerError(f"{place}: changes[{number}].from: {error}") from None
+
+    versions = {DAWN: (base, "")}
+    for start, number, change in sorted(dated, key=lambda item: item[:2]):
+        try:
+            document = change.apply(document)
+        except GasledgerError as error:
+            raise GasledgerError(f"{place}: changes[{number}]: {error}") from None
+        versions[start] = validate(Settings, document, f"{place}: changes[{number}]"), change.reason
+    runs = {name for settings, _ in versions.values() for name in settings.runs}
+    for number, source in enumerate(base.sources, 1):
+        if unknown := sorted(set(source.named_runs) - runs):
+            raise GasledgerError(f"{place}: sources[{number}]: no run '{unknown[0]}'; {suggestion(unknown[0], runs)}")
+    spans = itertools.pairwise([*versions, FOREVER])
+    return Station(station_id, text, tuple(Epoch(start, end, *versions[start]) for start, end in spans))
