@@ -1,0 +1,47 @@
+"""The names and units under which results are stored and shown."""
+
+from typing import Literal, get_args
+
+from gasledger.core.uncertainty.budget import DIRECTIONS, QUANTITIES, Direction
+
+# Quantities are whole numbers of 10⁻⁶ of their unit, so that sums are exact.
+DECIMALS = 6
+FIXED_POINT = 10**DECIMALS
+
+UNITS = dict(zip(QUANTITIES, ("m3", "m3", "kg", "mj"), strict=True))
+
+Quality = Literal["measured", "substituted", "edited", "incomplete"]
+# From best to worst: a total has the worst quality of its parts.
+QUALITIES: tuple[Quality, ...] = get_args(Quality)
+
+TOTAL = "total"
+
+
+def quantity_column(quantity: str, direction: Direction = "forward", part: str = "") -> str:
+    """
+    >>> quantity_column("energy", "reverse", "uncertainty")
+    'reverse_energy_uncertainty_mj'
+    """
+    return "_".join(filter(None, ("reverse" if direction == "reverse" else "", quantity, part, UNITS[quantity])))
+
+
+DEVICE_VOLUME = "device_standard_volume_m3"
+QUANTITY_COLUMNS = (*(quantity_column(q, d) for d in DIRECTIONS for q in QUANTITIES), DEVICE_VOLUME)
+UNCERTAINTY_COLUMNS = {quantity_column(q, d, "uncertainty"): (q, d) for d in DIRECTIONS for q in QUANTITIES}
+LIMIT_COLUMNS = {
+    "error_limit_pct": "standard_volume",
+    "mass_error_limit_pct": "mass",
+    "energy_error_limit_pct": "energy",
+}
+REFERENCE_COLUMNS = ("reference_pressure_kpa", "reference_temperature_degc", "combustion_temperature_degc")
+CONDITION_COLUMNS = ("coverage", "flow_time_s", "substituted_share", "pressure_kpa", "temperature_degc")
+FIGURE_COLUMNS = (
+    *QUANTITY_COLUMNS,
+    *UNCERTAINTY_COLUMNS,
+    *LIMIT_COLUMNS,
+    "quality",
+    "flags",
+    *CONDITION_COLUMNS,
+    "calorific_value_mj_m3",
+    *REFERENCE_COLUMNS,
+)

@@ -1,0 +1,117 @@
+"""Readings in the lake: Parquet files whose row groups, the segments, are indexed in SQL."""
+
+import itertools
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from sqlalchemy import Connection, delete, func, select
+
+from gasledger.core.arrays import Floats, Ints
+from gasledger.core.instants import DAY
+from gasledger.errors import GasledgerError
+from gasledger.store.arrow import INSTANT, to_arrow, to_numpy
+from gasledger.store.lake import Lake
+from gasledger.store.tables.work import segments
+
+# Small enough that looking back into a neighbouring file reads little, and that a file's footer stays short.
+_SEGMENT_ROWS = 16_384
+_SEGMENTS_PER_FILE = 64
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Readings of some channels of one run ("" for the station), in order of time, within one UTC day."""
+
+    run: str
+    channels: tuple[str, ...]
+    first_time: int
+    last_time: int
+    path: str
+    row_group: int
+
+
+def readings_schema(channels: Iterable[str]) -> pa.Schema:
+    """Values are in SI, and NaN is a reading marked as bad."""
+    return pa.schema([pa.field("time", INSTANT, False), *(pa.field(name, pa.float64(), False) for name in channels)])
+
+
+def write_segments(lake: Lake, station: str, run: str, time: Ints, values: Mapping[str, Floats]) -> list[Segment]:
+    """Store a batch of readings. The files count for nothing until their segments are registered."""
+    if np.any(time[1:] < time[:-1]):
+        order = np.argsort(time, kind="stable")
+        time, values = time[order], {name: column[order] for name, column in values.items()}
+    channels = tuple(sorted(values))
+    schema = readings_schema(channels)
+    columns = [to_arrow(time, INSTANT), *(to_arrow(values[name], pa.float64()) for name in channels)]
+    table = pa.Table.from_arrays(columns, schema=schema)
+
+    day_starts = [0, *(np.flatnonzero(np.diff(time // DAY)) + 1).tolist(), len(time)]
+    cuts = [cut for start, end in itertools.pairwise(day_starts) for cut in range(start, end, _SEGMENT_ROWS)]
+    bounds = list(itertools.pairwise([*cuts, len(time)]))
+    written = []
+    for first in range(0, len(bounds), _SEGMENTS_PER_FILE):
+        name = uuid.uuid4().hex
+        key = f"readings/{station}/{name[:2]}/{name}.parquet"
+        with lake.scratch() as scratch:
+            with _writer(str(scratch), schema, station, run) as writer:
+                for group, (start, end) in enumerate(bounds[first : first + _SEGMENTS_PER_FILE]):
+                    writer.write_table(table.slice(start, end - start))
+                    written.append(Segment(run, channels, int(time[start]), int(time[end - 1]), key, group))
+            lake.place(scratch, key)
+    return written
+
+
+def _writer(path: str, schema: pa.Schema, station: str, run: str) -> pq.ParquetWriter:
+    return pq.ParquetWriter(
+        path,
+        schema.with_metadata({"station": station, "run": run}),
+        compression="lz4",
+        use_dictionary=False,
+        write_statistics=["time"],
+        column_encoding={"time": "DELTA_BINARY_PACKED"},
+        write_page_checksum=True,
+    )
+
+
+def read_segments(lake: Lake, neighbours: Sequence[Segment], channels: Sequence[str]) -> tuple[Ints, list[Floats]]:
+    """The times and the named channels of segments that lie in one file."""
+    key = neighbours[0].path
+    try:
+        with lake.filesystem.open_input_file(lake.path(key)) as source:
+            file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=lake.folder is None)
+            groups = [segment.row_group for segment in neighbours]
+            table = file.read_row_groups(groups, columns=["time", *channels], use_threads=False)
+    except (OSError, pa.ArrowInvalid) as error:
+        raise GasledgerError(f"the lake's file {key} cannot be read ({error}); restore it from a backup") from None
+    return to_numpy(table["time"], np.int64), [to_numpy(table[name], np.float64) for name in channels]
+
+
+def register_segments(connection: Connection, station: str, delivery: int, new: Sequence[Segment]) -> None:
+    """Make these the segments of a delivery, in place of any from an earlier reading of it."""
+    connection.execute(delete(segments).where(segments.c.station == station, segments.c.delivery == delivery))
+    rows = [asdict(s) | {"station": station, "delivery": delivery, "channels": " ".join(s.channels)} for s in new]
+    if rows:
+        connection.execute(segments.insert(), rows)
+
+
+def find_segments(
+    connection: Connection, station: str, span: tuple[int, int] | None = None, delivery: int | None = None
+) -> list[Segment]:
+    """The segments that overlap a half-open span, or belong to a delivery. Where two disagree, the later wins."""
+    query = select(segments).where(segments.c.station == station)
+    if span is not None:
+        query = query.where(segments.c.last_time.between(span[0], span[1] + DAY), segments.c.first_time < span[1])
+    if delivery is not None:
+        query = query.where(segments.c.delivery == delivery)
+    # Sorted here: an ORDER BY would tempt the database to walk the index by delivery, which covers all time.
+    rows = sorted(connection.execute(query), key=lambda row: (row.delivery, row.id))
+    return [Segment(r.run, tuple(r.channels.split()), r.first_time, r.last_time, r.path, r.row_group) for r in rows]
+
+
+def newest_reading(connection: Connection, station: str) -> int | None:
+    newest: int | None = connection.scalar(select(func.max(segments.c.last_time)).where(segments.c.station == station))
+    return newest

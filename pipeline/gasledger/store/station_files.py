@@ -1,0 +1,58 @@
+"""The versions of each station file that the ledger has recorded."""
+
+from dataclasses import dataclass
+from datetime import time
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import Connection, select
+
+from gasledger.core.instants import SECOND
+from gasledger.station.calendar import Calendar
+from gasledger.store.tables.ledger import station_files
+
+if TYPE_CHECKING:
+    from gasledger.station.station import Station
+
+
+@dataclass(frozen=True)
+class StationVersion:
+    station: str
+    entry: int
+    sha256: str
+    name: str
+    calendar: Calendar
+    text: str
+
+    def parse(self) -> "Station":
+        # Queries need only the calendar, and the station models are slow to import.
+        from gasledger.station.station import parse_station
+
+        return parse_station(self.station, self.text)
+
+
+def to_row(station: "Station") -> dict[str, Any]:
+    calendar = station.calendar
+    return {
+        "sha256": station.sha256,
+        "name": station.epochs[-1].settings.name or station.id,
+        "timezone": calendar.timezone,
+        "gas_day_start": f"{calendar.gas_day_start:%H:%M}",
+        "interval_s": calendar.interval // SECOND,
+        "text": station.text,
+    }
+
+
+def station_version(connection: Connection, station: str, up_to_entry: int | None = None) -> StationVersion | None:
+    """The version in force at a ledger entry, or now."""
+    query = select(station_files).where(station_files.c.station == station)
+    if up_to_entry is not None:
+        query = query.where(station_files.c.entry <= up_to_entry)
+    row = connection.execute(query.order_by(station_files.c.entry.desc()).limit(1)).first()
+    if row is None:
+        return None
+    calendar = Calendar(row.timezone, time.fromisoformat(row.gas_day_start), row.interval_s * SECOND)
+    return StationVersion(station, row.entry, row.sha256, row.name, calendar, row.text)
+
+
+def recorded_stations(connection: Connection) -> list[str]:
+    return sorted(connection.scalars(select(station_files.c.station).distinct()))

@@ -1,0 +1,61 @@
+"""Working state: indexes and queues that change as work is done. No billed figure lives here."""
+
+from sqlalchemy import BigInteger, Column, Date, Index, Integer, Table, Text
+
+from gasledger.store.tables.base import Instant, Serial, metadata
+
+# Spares hashing every file on every scan.
+inbox_files = Table(
+    "inbox_files",
+    metadata,
+    Column("station", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("signature", Text, nullable=False),
+)
+
+# Deliveries to read again, because the station file changed how they are read.
+rereads = Table(
+    "rereads",
+    metadata,
+    Column("station", Text, primary_key=True),
+    Column("delivery", BigInteger, primary_key=True),
+)
+
+# One row group of a readings file. None spans two UTC days, which bounds the search for those in a range.
+segments = Table(
+    "segments",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("station", Text, nullable=False),
+    Column("delivery", BigInteger, nullable=False),
+    Column("run", Text, nullable=False),
+    Column("channels", Text, nullable=False),
+    Column("first_time", Instant, nullable=False),
+    Column("last_time", Instant, nullable=False),
+    Column("path", Text, nullable=False),
+    Column("row_group", Integer, nullable=False),
+    Index("segments_by_time", "station", "last_time"),
+    Index("segments_by_delivery", "station", "delivery"),
+    sqlite_autoincrement=True,
+)
+
+# An id is never used twice: a worker that finds its ids gone knows that another has done the work.
+pending = Table(
+    "pending",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("station", Text, nullable=False),
+    Column("gas_day", Date, nullable=False),
+    Column("start_time", Instant, nullable=False),
+    Column("end_time", Instant, nullable=False),
+    Column("cause", Text, nullable=False),
+    Index("pending_by_gas_day", "station", "gas_day"),
+    sqlite_autoincrement=True,
+)
+
+unpublished = Table(
+    "unpublished",
+    metadata,
+    Column("station", Text, primary_key=True),
+    Column("gas_day", Date, primary_key=True),
+)

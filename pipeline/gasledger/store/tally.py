@@ -1,0 +1,110 @@
+"""Adds intervals up. A single interval's figures are a tally of one, so every output has the same columns."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+from gasledger.core.uncertainty.budget import Budget
+from gasledger.errors import GasledgerError
+from gasledger.store.columns import (
+    DECIMALS,
+    FIXED_POINT,
+    LIMIT_COLUMNS,
+    QUALITIES,
+    QUANTITY_COLUMNS,
+    REFERENCE_COLUMNS,
+    UNCERTAINTY_COLUMNS,
+    Quality,
+    quantity_column,
+)
+from gasledger.store.records import Interval, ReferenceConditions
+
+_MEANS = ("pressure_kpa", "temperature_degc", "substituted_share")
+
+
+class Tally:
+    def __init__(self, intervals: Iterable[Interval] = ()) -> None:
+        self.budget = Budget()
+        self.quality: Quality = "measured"
+        self.reference: ReferenceConditions | None = None
+        self.flags: set[str] = set()
+        self._sums: dict[str, int] = {}
+        self._partial: set[str] = set()
+        self._span = 0
+        self._covered = 0.0
+        self._flow_time_s = 0.0
+        # For each mean: value × volume, volume, value × time, time.
+        self._means = {name: [0.0] * 4 for name in _MEANS}
+        for interval in intervals:
+            self.add(interval)
+
+    def add(self, interval: Interval) -> None:
+        if self.reference not in (None, interval.reference):
+            raise GasledgerError(
+                f"{interval.station}: results at different reference conditions cannot be added; "
+                "run `gasledger run` to finish recomputing them"
+            )
+        self.reference = interval.reference
+        self.quality = max(self.quality, interval.quality, key=QUALITIES.index)
+        self.flags.update(finding.kind for finding in interval.findings)
+        self.budget.add(interval.budget, interval.station, interval.start)
+        quantities = interval.quantities
+        for name, amount in quantities.items():
+            if amount is not None:
+                self._sums[name] = self._sums.get(name, 0) + amount
+            elif quantities["standard_volume_m3"] is not None:
+                self._partial.add(name)
+
+        span = interval.end - interval.start
+        self._span += span
+        self._covered += interval.coverage * span
+        self._flow_time_s += interval.flow_time_s
+        volume = (quantities["actual_volume_m3"] or 0) + (quantities["reverse_actual_volume_m3"] or 0)
+        for name, sums in self._means.items():
+            if (value := getattr(interval, name)) is not None:
+                for n, term in enumerate((value * volume, volume, value * span, span)):
+                    sums[n] += term
+
+    def add_missing(self, span: int) -> None:
+        """Count a span of one run's time for which there is no result."""
+        self._span += span
+        self.quality = "incomplete"
+
+    def quantity(self, column: str) -> int | None:
+        """In fixed point. None where there is none, or where only part of the gas has one."""
+        return None if column in self._partial else self._sums.get(column)
+
+    def figures(self) -> dict[str, Any]:
+        """The values of `FIGURE_COLUMNS`. Quantities are exact decimals."""
+        amounts = {name: self.quantity(name) for name in QUANTITY_COLUMNS}
+        row: dict[str, Any] = {
+            name: None if amount is None else Decimal(f"{amount}e-{DECIMALS}") for name, amount in amounts.items()
+        }
+        for name, (quantity, direction) in UNCERTAINTY_COLUMNS.items():
+            known = amounts[quantity_column(quantity, direction)] is not None
+            row[name] = round(self.budget.expanded(quantity, direction), DECIMALS) if known else None
+        for name, quantity in LIMIT_COLUMNS.items():
+            row[name] = _ratio(
+                100 * FIXED_POINT * self.budget.error_limit(quantity), amounts[quantity_column(quantity)]
+            )
+        means = {name: _ratio(*(sums[:2] if sums[1] else sums[2:])) for name, sums in self._means.items()}
+        energy, volume = (self._both_directions(name) for name in ("energy_mj", "standard_volume_m3"))
+        return row | {
+            "quality": self.quality,
+            "flags": " ".join(sorted(self.flags)),
+            "coverage": _ratio(self._covered, self._span),
+            "flow_time_s": round(self._flow_time_s, DECIMALS),
+            "substituted_share": means["substituted_share"],
+            "pressure_kpa": means["pressure_kpa"],
+            "temperature_degc": means["temperature_degc"],
+            "calorific_value_mj_m3": None if energy is None else _ratio(energy, volume),
+            **dict(zip(REFERENCE_COLUMNS, self.reference or (None, None, None), strict=True)),
+        }
+
+    def _both_directions(self, column: str) -> int | None:
+        forward = self.quantity(column)
+        return None if forward is None else forward + (self.quantity(f"reverse_{column}") or 0)
+
+
+def _ratio(numerator: float, denominator: float | None) -> float | None:
+    return round(numerator / denominator, DECIMALS) if denominator else None

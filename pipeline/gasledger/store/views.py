@@ -1,0 +1,167 @@
+"""SQL views, for those who have only a SQL client. They are worked out from the ledger's rows alone."""
+
+from dataclasses import dataclass
+
+from gasledger.core.uncertainty.budget import COVERAGE_FACTOR, QUANTITIES
+from gasledger.store.columns import (
+    CONDITION_COLUMNS,
+    LIMIT_COLUMNS,
+    QUALITIES,
+    QUANTITY_COLUMNS,
+    REFERENCE_COLUMNS,
+    TOTAL,
+    UNCERTAINTY_COLUMNS,
+    quantity_column,
+)
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    month: str
+    days_in_month: str
+    budget_items: str
+    text_item: str
+    number_item: str
+    flag_item: str
+    from_fixed_point: str
+
+
+_DIALECTS = {
+    "sqlite": _Dialect(
+        month="substr(gas_day, 1, 7)",
+        days_in_month="CAST(strftime('%d', min(gas_day), 'start of month', '+1 month', '-1 day') AS INTEGER)",
+        budget_items="json_each(budget) AS item",
+        text_item="json_extract(item.value, '$[{}]')",
+        number_item="json_extract(item.value, '$[{}]')",
+        flag_item="json_extract(item.value, '$[{}]')",
+        from_fixed_point="{} / 1000000.0",
+    ),
+    "postgresql": _Dialect(
+        month="to_char(gas_day, 'YYYY-MM')",
+        days_in_month="extract(day FROM date_trunc('month', min(gas_day)) + interval '1 month - 1 day')",
+        budget_items="jsonb_array_elements(CAST(budget AS jsonb)) AS item",
+        text_item="item ->> {}",
+        number_item="CAST(item ->> {} AS double precision)",
+        flag_item="CAST(item ->> {} AS boolean)",
+        from_fixed_point="{} * 0.000001",
+    ),
+}
+
+_IS_CURRENT = """NOT r.withdrawn AND NOT EXISTS (
+    SELECT 1 FROM interval_revisions later
+    WHERE later.station = r.station AND later.start_time = r.start_time AND later.run = r.run
+      AND later.revision > r.revision)"""
+# Each run's rows once under its own name, and once more under "total".
+_LEVELS = "CROSS JOIN (SELECT 0 AS is_total UNION ALL SELECT 1) levels"
+_RUN_OR_TOTAL = f"CASE WHEN is_total = 1 THEN '{TOTAL}' ELSE run END"
+_WORST = len(QUALITIES) - 1
+
+
+def _listed(items: list[str] | tuple[str, ...]) -> str:
+    return ",\n  ".join(items)
+
+
+def _current_intervals(sql: _Dialect) -> str:
+    quantities = [f"{sql.from_fixed_point.format(name + '_e6')} AS {name}" for name in QUANTITY_COLUMNS]
+    others = [*UNCERTAINTY_COLUMNS, *LIMIT_COLUMNS, "quality", "flags", *CONDITION_COLUMNS, *REFERENCE_COLUMNS]
+    return f"""SELECT station, run, gas_day, start_time, end_time, in_total, revision, entry,
+  {_listed(quantities + others)}
+FROM interval_revisions r WHERE {_IS_CURRENT}"""
+
+
+def _budget_lines(sql: _Dialect) -> str:
+    contributions = [f"{sql.number_item.format(5 + n)} AS {quantity_column(q)}" for n, q in enumerate(QUANTITIES)]
+    return f"""SELECT station, run, gas_day, start_time, end_time, in_total,
+  {sql.text_item.format(0)} AS source,
+  {sql.text_item.format(1)} AS scope,
+  {sql.text_item.format(2)} AS direction,
+  {sql.flag_item.format(3)} AS is_random,
+  {sql.number_item.format(4)} AS divisor,
+  {_listed(contributions)}
+FROM interval_revisions r, {sql.budget_items} WHERE {_IS_CURRENT}"""
+
+
+def _day_sums() -> str:
+    rank = " ".join(f"WHEN '{quality}' THEN {n}" for n, quality in enumerate(QUALITIES))
+    sums = [f"sum({name}_e6) AS {name}, count({name}_e6) AS n_{name}" for name in QUANTITY_COLUMNS]
+    references = [f"CASE WHEN min({name}) = max({name}) THEN min({name}) END AS {name}" for name in REFERENCE_COLUMNS]
+    return f"""SELECT station, {_RUN_OR_TOTAL} AS run, gas_day,
+  CASE WHEN count(DISTINCT start_time) < max(intervals_in_day) THEN {_WORST}
+    ELSE max(CASE quality {rank} END) END AS worst,
+  {_listed(sums + references)}
+FROM interval_revisions r {_LEVELS}
+WHERE (is_total = 0 OR in_total) AND {_IS_CURRENT}
+GROUP BY 1, 2, 3"""
+
+
+def _month_sums(sql: _Dialect) -> str:
+    sums = [f"sum({name}) AS {name}, sum(n_{name}) AS n_{name}" for name in QUANTITY_COLUMNS]
+    references = [f"CASE WHEN min({name}) = max({name}) THEN min({name}) END AS {name}" for name in REFERENCE_COLUMNS]
+    return f"""SELECT station, run, {sql.month} AS month,
+  CASE WHEN count(*) < {sql.days_in_month} THEN {_WORST} ELSE max(worst) END AS worst,
+  {_listed(sums + references)}
+FROM ({_day_sums()}) days
+GROUP BY 1, 2, 3"""
+
+
+def _combined_sources(period: str, expression: str) -> str:
+    """Sums each source over the period first, and only then combines the sources in quadrature."""
+    by_source = [
+        f"sum({quantity_column(q)}) AS {q}, sum({quantity_column(q)} * divisor) AS {q}_limit" for q in QUANTITIES
+    ]
+
+    def root_sum(column: str, direction: str) -> str:
+        return f"sqrt(sum(CASE WHEN direction = '{direction}' THEN {column} * {column} ELSE 0 END))"
+
+    combined = [f"{COVERAGE_FACTOR} * {root_sum(q, d)} AS {name}" for name, (q, d) in UNCERTAINTY_COLUMNS.items()]
+    combined += [f"{root_sum(q + '_limit', 'forward')} AS {q}_limit" for q in LIMIT_COLUMNS.values()]
+    return f"""SELECT station, run, {period},
+  {_listed(combined)}
+FROM (
+SELECT station, {_RUN_OR_TOTAL} AS run, {expression} AS {period}, source, direction,
+  CASE WHEN is_random THEN start_time END AS random_interval,
+  {_listed(by_source)}
+FROM budget_lines {_LEVELS}
+WHERE is_total = 0 OR in_total
+GROUP BY 1, 2, 3, 4, 5, 6) sources
+GROUP BY 1, 2, 3"""
+
+
+def _totals(sql: _Dialect, period: str, expression: str, sums: str) -> str:
+    def whole(name: str) -> str:
+        # A sum of energy over only some of the gas would pass for all of it, so it stays empty.
+        return f"CASE WHEN s.n_{name} >= s.n_standard_volume_m3 THEN {sql.from_fixed_point.format('s.' + name)} END"
+
+    quality = " ".join(f"WHEN {n} THEN '{quality}'" for n, quality in enumerate(QUALITIES))
+    columns = [f"{whole(name)} AS {name}" for name in QUANTITY_COLUMNS]
+    columns += [
+        f"CASE WHEN {whole(quantity_column(q, d))} IS NOT NULL THEN coalesce(u.{name}, 0) END AS {name}"
+        for name, (q, d) in UNCERTAINTY_COLUMNS.items()
+    ]
+    columns += [
+        f"100 * u.{q}_limit / nullif({whole(quantity_column(q))}, 0) AS {name}" for name, q in LIMIT_COLUMNS.items()
+    ]
+    columns += [f"CASE s.worst {quality} END AS quality", *(f"s.{name}" for name in REFERENCE_COLUMNS)]
+    return f"""SELECT s.station, s.run, s.{period},
+  {_listed(columns)}
+FROM ({sums}) s
+LEFT JOIN ({_combined_sources(period, expression)}) u
+  ON u.station = s.station AND u.run = s.run AND u.{period} = s.{period}"""
+
+
+def _views(dialect: str) -> dict[str, str]:
+    sql = _DIALECTS[dialect]
+    return {
+        "current_intervals": _current_intervals(sql),
+        "budget_lines": _budget_lines(sql),
+        "gas_days": _totals(sql, "gas_day", "gas_day", _day_sums()),
+        "months": _totals(sql, "month", sql.month, _month_sums(sql)),
+    }
+
+
+def create_statements(dialect: str) -> list[str]:
+    return [f"CREATE VIEW {name} AS\n{query}" for name, query in _views(dialect).items()]
+
+
+def drop_statements(dialect: str) -> list[str]:
+    return [f"DROP VIEW IF EXISTS {name}" for name in reversed(_views(dialect))]
