@@ -1,0 +1,1 @@
+"""From deliveries to readings, and from readings to intervals."""

@@ -1,0 +1,68 @@
+"""Records each version of a station file, and queues what it changes."""
+
+from sqlalchemy import Connection, delete
+
+from gasledger.process.inbox import forget_seen
+from gasledger.process.reach import affected
+from gasledger.station.station import Station
+from gasledger.store import ledger, station_files
+from gasledger.store.database import Database
+from gasledger.store.deliveries import find_deliveries
+from gasledger.store.pending import enqueue
+from gasledger.store.segments import find_segments
+from gasledger.store.tables import ledger as tables
+from gasledger.store.tables.work import rereads
+
+
+def recorded_station(connection: Connection, station_id: str) -> Station:
+    """The station as the ledger last recorded it. Results come from this, never from the file on disk."""
+    version = station_files.station_version(connection, station_id)
+    assert version is not None, "a station file is recorded before anything else of its station"
+    return version.parse()
+
+
+def record_station_file(database: Database, station: Station) -> bool:
+    """Returns whether the file differs from the version recorded last."""
+    with database.writing(station.id) as connection:
+        previous = station_files.station_version(connection, station.id)
+        if previous and previous.sha256 == station.sha256:
+            return False
+        cause = _cause(previous.parse(), station) if previous else "first station file"
+        ledger.append(
+            connection, station.id, "station file", cause, {tables.station_files: [station_files.to_row(station)]}
+        )
+        if previous:
+            _queue_recomputation(connection, previous.parse(), station, cause)
+            _queue_rereads(connection, previous.parse(), station)
+    return True
+
+
+def _cause(old: Station, new: Station) -> str:
+    known = {(epoch.start, epoch.reason) for epoch in old.epochs}
+    reasons = [epoch.reason for epoch in new.epochs if epoch.reason and (epoch.start, epoch.reason) not in known]
+    return f"station file changed: {', '.join(reasons)}" if reasons else "station file changed"
+
+
+def _queue_recomputation(connection: Connection, old: Station, new: Station, cause: str) -> None:
+    changed = list(new.differences(old))
+    if not changed:
+        return
+    spans = {(segment.first_time, segment.last_time) for segment in find_segments(connection, new.id)}
+    with_data = {affected(version, *span) for version in (old, new) for span in spans}
+    ranges = [(max(start, low), min(end, high)) for start, end in with_data for low, high in changed]
+    enqueue(connection, new.id, new.calendar, [(start, end) for start, end in ranges if start < end], cause)
+
+
+def _queue_rereads(connection: Connection, old: Station, new: Station) -> None:
+    spec = new.read_spec
+    rows = [
+        {"station": new.id, "delivery": delivery.entry}
+        for delivery in find_deliveries(connection, new.id)
+        if not delivery.accepted or delivery.fingerprint != spec.fingerprint(delivery.name)
+    ]
+    connection.execute(delete(rereads).where(rereads.c.station == new.id))
+    if rows:
+        connection.execute(rereads.insert(), rows)
+    if spec != old.read_spec:
+        # A file that was a mere repeat of another may now be read differently from it.
+        forget_seen(connection, new.id)

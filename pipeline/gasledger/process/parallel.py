@@ -1,0 +1,36 @@
+"""Runs work on several threads while its results are committed in order. numpy and pyarrow release the GIL."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Is told what is being done, how much of it is finished, and how much there is.
+Progress = Callable[[str, int, int], None]
+
+# Memory grows with each thread, and beyond a few the GIL leaves little to gain.
+_THREADS = min(os.cpu_count() or 1, 4)
+
+
+def no_progress(task: str, done: int, total: int) -> None:
+    pass
+
+
+def ordered_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Like `map`, working a bounded way ahead of the consumer."""
+    with ThreadPoolExecutor(_THREADS) as pool:
+        ahead: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                ahead.append(pool.submit(work, item))
+                if len(ahead) > _THREADS:
+                    yield ahead.popleft().result()
+            while ahead:
+                yield ahead.popleft().result()
+        finally:
+            for future in ahead:
+                future.cancel()

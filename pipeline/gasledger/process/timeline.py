@@ -1,0 +1,72 @@
+"""For how long each sample stands, and the pieces into which cell boundaries cut that time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gasledger.core.arrays import Floats, Ints
+from gasledger.core.instants import SECOND
+
+
+def standing_until(time: Ints, period: int, longest_step: int) -> Ints:
+    """A sample stands until the next; before a gap and at the end of the data, for one period."""
+    until = time + period
+    np.copyto(until[:-1], time[1:], where=np.diff(time) <= longest_step)
+    return until
+
+
+def latest_at(time: Ints, moments: Ints, max_age: int) -> Ints:
+    """For each moment, the index of the latest time at or before it; -1 if that is older than `max_age`."""
+    if len(time) == 0:
+        return np.full(len(moments), -1)
+    index = np.searchsorted(time, moments, side="right") - 1
+    index[moments - time[index] > max_age] = -1
+    return index
+
+
+class Timeline:
+    """A piece is the part of one sample's time that lies in one cell. Pieces are in order of time."""
+
+    def __init__(self, time: Ints, until: Ints, edges: Ints) -> None:
+        first = np.searchsorted(until, edges[:-1], side="right")
+        last = np.searchsorted(time, edges[1:], side="left")
+        self.counts = last - first
+        self.offsets = np.cumsum(self.counts) - self.counts
+        self.size = int(self.counts.sum())
+        self._samples: slice | Ints
+        if np.array_equal(first[1:], last[:-1]):
+            self._samples = slice(int(first[0]), int(last[-1]))
+        else:
+            self._samples = np.arange(self.size) + self.spread(first - self.offsets)
+        self.start: Ints = np.maximum(self.take(time), self.spread(edges[:-1]))
+        self.end: Ints = np.minimum(self.take(until), self.spread(edges[1:]))
+        self.seconds: Floats = (self.end - self.start) / SECOND
+
+    def take(self, per_sample: NDArray[Any]) -> NDArray[Any]:
+        """Each piece's value, from its sample."""
+        return per_sample[self._samples]
+
+    def spread(self, per_cell: NDArray[Any]) -> NDArray[Any]:
+        """Each piece's value, from its cell."""
+        return np.repeat(per_cell, self.counts)
+
+    def sum(self, per_piece: NDArray[Any]) -> NDArray[Any]:
+        """Each cell's sum."""
+        filled = self.counts > 0
+        sums = np.zeros(len(filled), np.int64 if per_piece.dtype == bool else per_piece.dtype)
+        sums[filled] = np.add.reduceat(per_piece, self.offsets[filled], dtype=sums.dtype)
+        return sums
+
+    def mean(self, per_piece: Floats, weights: Floats) -> Floats:
+        """Each cell's weighted mean over the pieces that have a value; NaN where no weight is left."""
+        weighted, total = self.weighted_sums(per_piece, weights)
+        return weighted / np.where(total > 0, total, np.nan)
+
+    def weighted_sums(self, per_piece: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """The numerator and the denominator of `mean`."""
+        weighted = self.sum(per_piece * weights)
+        if np.isfinite(weighted).all():
+            return weighted, self.sum(weights)
+        known = np.isfinite(per_piece)
+        return self.sum(np.where(known, per_piece, 0.0) * weights), self.sum(weights * known)

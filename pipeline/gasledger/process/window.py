@@ -1,0 +1,47 @@
+"""What every stage of processing works within: a stretch of time with one set of settings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gasledger.core.arrays import Bools, Ints
+from gasledger.process.findings import stretches
+from gasledger.process.readings import Frame, ReadingSource
+from gasledger.station.settings import Settings
+from gasledger.store.records import Finding
+
+
+@dataclass
+class Window:
+    """`edges` bound its cells: the intervals, or the parts of them on one side of a dated change.
+
+    Nothing that a stage reports or returns for a cell may depend on where the window begins or ends.
+    """
+
+    settings: Settings
+    readings: ReadingSource
+    edges: Ints
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def start(self) -> int:
+        return int(self.edges[0])
+
+    @property
+    def end(self) -> int:
+        return int(self.edges[-1])
+
+    def read(
+        self, run: str, label: str, channels: Sequence[str], back: int, ahead: int = 0, absent: float = np.nan
+    ) -> Frame:
+        """The readings from `back` before the window to `ahead` after it. Findings call the channels `label`."""
+        frame = self.readings.frame(run, channels, self.start - back, self.end + ahead, absent)
+        disputed = np.diff(np.searchsorted(frame.disputed, self.edges)) > 0
+        cause = "deliveries disagree about a reading; the later one is used"
+        self.report(run, "conflict", label, cause, disputed, self.edges[:-1], self.edges[1:])
+        return frame
+
+    def report(self, run: str, kind: str, channel: str, cause: str, where: Bools, start: Ints, end: Ints) -> None:
+        """Note a finding wherever an element is marked. It is cut to the cells later."""
+        self.findings += [Finding(run, kind, channel, cause, *span) for span in stretches(where, start, end)]
