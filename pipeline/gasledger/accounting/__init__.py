@@ -1,0 +1,1 @@
+"""Periods, totals, adjustments, audit and billing: what is made of the stored intervals."""

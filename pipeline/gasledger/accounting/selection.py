@@ -1,0 +1,74 @@
+"""What a query is about: which stations, which gas days, and as known when."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from sqlalchemy import Connection
+
+from gasledger.errors import GasledgerError, suggestion
+from gasledger.station.calendar import Calendar, Period
+from gasledger.store import ledger
+from gasledger.store.intervals import current_intervals, stored_days
+from gasledger.store.records import Interval
+from gasledger.store.station_files import recorded_stations, station_version
+from gasledger.store.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Selection:
+    """None leaves a limit open. A time in `as_of` that has no offset is the station's."""
+
+    station: str | None = None
+    first: date | None = None
+    last: date | None = None
+    as_of: str | datetime | None = None
+
+    @classmethod
+    def parse(
+        cls, station: str | None, first: str | date | None, last: str | date | None, as_of: str | datetime | None
+    ) -> "Selection":
+        """`first` and `last` are gas days or months, both included."""
+        first_day = None if first is None else Period.parse(str(first)).first
+        last_day = None if last is None else Period.parse(str(last)).last
+        if first_day and last_day and first_day > last_day:
+            raise GasledgerError(f"the range ends on {last_day}, before it starts on {first_day}")
+        return cls(station, first_day, last_day, as_of)
+
+    def clip(self, period: Period) -> Period:
+        return Period(max(period.first, self.first or period.first), min(period.last, self.last or period.last))
+
+
+@dataclass(frozen=True)
+class StationView:
+    """One station's ledger as it stood at an entry (None: now), over the selected days that it has results for."""
+
+    connection: Connection
+    station: str
+    calendar: Calendar
+    entry: int | None
+    stored: Period
+    period: Period
+
+    def intervals(self) -> Iterator[Interval]:
+        return current_intervals(self.connection, self.station, self.period, self.entry)
+
+
+def station_views(workspace: Workspace, selection: Selection) -> Iterator[StationView]:
+    """The selected stations that have results, all as of one moment of the database."""
+    with workspace.database.reading() as connection:
+        stations = recorded_stations(connection)
+        if selection.station is not None:
+            known = {*stations, *workspace.folder.station_ids()}
+            if selection.station not in known:
+                remedy = suggestion(selection.station, known) if known else "the site has none"
+                raise GasledgerError(f"no station '{selection.station}'; {remedy}")
+            stations = [selection.station]
+        for station in stations:
+            version, entry = station_version(connection, station), None
+            if version and selection.as_of is not None:
+                entry = ledger.head(connection, station, version.calendar.resolve(selection.as_of)).entry
+                version = station_version(connection, station, entry)
+            stored = stored_days(connection, station, entry)
+            if version and stored:
+                yield StationView(connection, station, version.calendar, entry, stored, selection.clip(stored))

@@ -1,0 +1,86 @@
+"""`gasledger volumes`."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from gasledger.cli.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
+from gasledger.cli.output import Column, Row, show, show_rows, show_table, tell
+
+if TYPE_CHECKING:
+    from gasledger.accounting.selection import Selection
+    from gasledger.store.workspace import Workspace
+
+app = typer.Typer()
+
+_PERIOD_FORMATS = {"day": ("gas day", "%Y-%m-%d"), "month": ("month", "%Y-%m")}
+
+
+@app.command()
+def volumes(
+    by: Annotated[Literal["interval", "hour", "day", "month"], typer.Option(help="The period of a row.")] = "day",
+    station: StationOption = None,
+    first: FromOption = None,
+    last: ToOption = None,
+    as_of: AsOfOption = None,
+    form: FormatOption = "table",
+    site: SiteOption = None,
+) -> None:
+    """Show volume, mass and energy with their uncertainty."""
+    from gasledger.accounting import totals
+    from gasledger.accounting.selection import Selection
+    from gasledger.store.workspace import Workspace
+
+    selection = Selection.parse(station, first, last, as_of)
+    with Workspace(site) as workspace:
+        rows = totals.volumes(workspace, by, selection)
+        if form == "table":
+            show_volumes(rows, by)
+        else:
+            show_rows(rows, totals.VOLUME_COLUMNS, form, ())
+        warn_of_pending_work(workspace, selection)
+
+
+def show_volumes(rows: Iterable[Row], by: str) -> None:
+    from gasledger.accounting.rounding import plus_minus
+    from gasledger.store.columns import REFERENCE_COLUMNS
+
+    def amount(heading: str, name: str, unit: str) -> Column:
+        return Column(heading, lambda row: plus_minus(row[f"{name}_{unit}"], row[f"{name}_uncertainty_{unit}"]), True)
+
+    rows = list(rows)
+    if not rows:
+        tell("No results in that range. `gasledger run` processes the inbox.")
+        return
+    heading, pattern = _PERIOD_FORMATS.get(by, ("start", ""))
+    columns = [
+        Column("station", lambda row: row["station"]),
+        Column(
+            heading, lambda row: f"{row['gas_day']:{pattern}}" if pattern else row["start"].isoformat(" ", "minutes")
+        ),
+        Column("run", lambda row: row["run"]),
+        amount("standard volume, m³", "standard_volume", "m3"),
+        amount("energy, MJ", "energy", "mj"),
+        amount("mass, kg", "mass", "kg"),
+    ]
+    if any(row["reverse_standard_volume_m3"] for row in rows):
+        columns.append(amount("reverse, m³", "reverse_standard_volume", "m3"))
+    columns.append(Column("quality", lambda row: row["quality"]))
+    if any(row["flags"] for row in rows):
+        columns.append(Column("flags", lambda row: row["flags"]))
+    show_table(rows, columns)
+
+    show("\n± is the expanded uncertainty (k = 2).")
+    for station, row in {row["station"]: row for row in rows if row["reference_pressure_kpa"]}.items():
+        pressure, temperature, combustion = (row[name] for name in REFERENCE_COLUMNS)
+        show(f"{station}: volume at {temperature:.4g} °C and {pressure:g} kPa, gross energy at {combustion:.4g} °C.")
+
+
+def warn_of_pending_work(workspace: "Workspace", selection: "Selection") -> None:
+    from gasledger.store.pending import stations_with_work
+
+    with workspace.database.reading() as connection:
+        waiting = [name for name in stations_with_work(connection) if selection.station in (None, name)]
+    if waiting and selection.as_of is None:
+        tell(f"note: {', '.join(waiting)}: readings or changes are still waiting to be computed")
