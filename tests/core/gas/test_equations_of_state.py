@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gasledger.core.gas import terms
-from gasledger.core.gas.helmholtz import _AMPLITUDES, _LOG2_TEMPERATURE, _MOLAR_MASS, _SERIES, _VOLUME
+from gasledger.core.gas.helmholtz import _LOG2_TEMPERATURE, _MOLAR_MASS, _SERIES, _VOLUME
 from gasledger.core.gas.methods import prepare_gas
 from gasledger.core.gas.properties import gas_properties
+from gasledger.core.gas.stretches import Stretches
 from gasledger.core.gas.tables.detail import COMPONENTS
 from tests.core.gas.gases import (
     PIPELINE_GAS,
@@ -35,14 +36,15 @@ def at_density(method, analyses, temperature, molar_density):
     gas = prepare_gas(analyses, method)
     model, table = gas._model, gas._table
     log2_temperature = np.log2(temperature)
+    index = np.arange(len(temperature))
     sums = model.equation.derivatives(
-        table[_AMPLITUDES:],
+        gas._amplitudes,
+        Stretches(index),
         table[_LOG2_TEMPERATURE] - log2_temperature,
         molar_density * 1e3 * table[_VOLUME],
-        np.empty(table.size),
+        model.equation.scratch(len(index)),
     )
-    index = np.arange(len(temperature))
-    cv = model.heat_capacity.of_mixture(table[_SERIES:_AMPLITUDES], log2_temperature, gas._fractions, index)
+    cv = model.heat_capacity.of_mixture(table[_SERIES:], log2_temperature, gas._fractions, index)
     cv += sums[terms.HEAT_CAPACITY]
     cp = cv + sums[terms.PSI] ** 2 / sums[terms.PHI]
     energy = model.gas_constant * temperature

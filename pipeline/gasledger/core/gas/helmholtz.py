@@ -8,11 +8,11 @@ each until it has converged itself, so that no result depends on its neighbours.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.gas import state
 from gasledger.core.gas.ideal_gas import SERIES_LENGTH, HeatCapacity
+from gasledger.core.gas.stretches import Stretches
 from gasledger.core.gas.terms import (
     COMPRESSION,
     D_HEAT_CAPACITY,
@@ -26,7 +26,9 @@ from gasledger.core.gas.terms import (
 )
 
 # Enough states to dwarf the cost of a numpy call, and few enough to stay in the processor's cache.
-_BLOCK = 2000
+_BLOCK = 8000
+# numpy copies rows that are shorter than its buffer before it broadcasts over them, which doubles the cost.
+_UFUNC_BUFFER = 128
 # The error left by a last relative step is near its square.
 _LAST_STEP_SQUARED = 2e-11
 _LAST_ITERATED_STEP = 1e-7
@@ -34,9 +36,8 @@ _MOST_STEPS = 50
 _LIQUID_DELTA = 3.0
 _BRANCH_SAMPLES = 16
 
-# The rows of the table of analyses. The heat capacity's series and then the amplitudes follow.
+# The rows of the table of analyses. The heat capacity's series comes last.
 _LOG2_TEMPERATURE, _VOLUME, _MOLAR_MASS, _TRUE_MOLAR_MASS, _SERIES = range(5)
-_AMPLITUDES = _SERIES + SERIES_LENGTH
 
 
 @dataclass(frozen=True)
@@ -73,18 +74,19 @@ class HelmholtzGas(state.Gas):
         self.composition_in_range = in_range
         self._model = model
         self._fractions = fractions
-        self._table = table = np.empty((_AMPLITUDES + model.equation.size, fractions.shape[1]))
+        self._table = table = np.empty((_SERIES + SERIES_LENGTH, fractions.shape[1]))
         table[_LOG2_TEMPERATURE] = np.log2(reducing_temperature)
         table[_VOLUME] = reducing_volume / 1000
         table[_MOLAR_MASS] = molar_mass / 1000
         table[_TRUE_MOLAR_MASS] = (molar_mass if true_molar_mass is None else true_molar_mass) / 1000
-        np.matmul(model.heat_capacity.series, fractions, out=table[_SERIES:_AMPLITUDES])
-        np.matmul(model.equation.mixing, weights, out=table[_AMPLITUDES:])
-        self._single_amplitudes = table[_AMPLITUDES:].astype(np.float32)
+        np.matmul(model.heat_capacity.series, fractions, out=table[_SERIES:])
+        self._amplitudes = model.equation.mixing @ weights
+        self._single_amplitudes = self._amplitudes.astype(np.float32)
 
     def _solve(self, pressure: Floats, temperature: Floats, analysis: Ints, rows: Floats) -> Bools:
         is_gas = np.empty(len(pressure), dtype=np.bool_)
-        scratch = np.empty(self._model.equation.size * min(_BLOCK, len(pressure)))
+        scratch = self._model.equation.scratch(len(pressure))
+        np.setbufsize(_UFUNC_BUFFER)  # The caller's np.errstate restores it.
         for start in range(0, len(pressure), _BLOCK):
             block = slice(start, start + _BLOCK)
             is_gas[block] = self._block(pressure[block], temperature[block], analysis[block], rows[:, block], scratch)
@@ -92,22 +94,22 @@ class HelmholtzGas(state.Gas):
 
     def _block(self, pressure: Floats, temperature: Floats, analysis: Ints, rows: Floats, scratch: Floats) -> Bools:
         model, equation = self._model, self._model.equation
-        table, single_amplitudes = self._for_states(analysis)
-        amplitudes = table[_AMPLITUDES:]
+        states = Stretches(analysis)
+        table = states.spread(self._table)
         log2_temperature = np.log2(temperature)
         log2_tau = table[_LOG2_TEMPERATURE] - log2_temperature
         energy = model.gas_constant * temperature
         ideal_density = pressure / energy
         ideal = ideal_density * table[_VOLUME]
 
-        delta = equation.guess(single_amplitudes, log2_tau, ideal, scratch)
-        sums = equation.derivatives(amplitudes, log2_tau, delta, scratch)
+        delta = equation.guess(self._single_amplitudes, states, log2_tau, ideal, scratch)
+        sums = equation.derivatives(self._amplitudes, states, log2_tau, delta, scratch)
         step = (ideal / delta - sums[COMPRESSION]) / sums[PHI]
         warm = log2_tau < np.log2(model.critical_tau)
         is_gas: Bools = (step * step < _LAST_STEP_SQUARED * sums[PHI]) & warm & (delta < GUESS_LIMIT)
         if not is_gas.all():
             hard = np.flatnonzero(~is_gas & np.isfinite(ideal + log2_tau))
-            isotherms = _Isotherms(model, amplitudes[:, hard], log2_tau[hard], ideal[hard], scratch)
+            isotherms = _Isotherms(model, self._amplitudes, analysis[hard], log2_tau[hard], ideal[hard], scratch)
             delta[hard], sums[:, hard], is_gas[hard] = isotherms.solve(delta[hard] * (1 + step[hard]), warm[hard])
             step = (ideal / delta - sums[COMPRESSION]) / sums[PHI]
 
@@ -115,9 +117,7 @@ class HelmholtzGas(state.Gas):
         z = np.divide(ideal, delta + delta * step * (1 - 0.5 * phi_change / sums[PHI]), out=rows[state.Z])
         phi = sums[PHI] + phi_change
         psi = sums[PSI] + step * sums[D_PSI]
-        capacity = model.heat_capacity.of_mixture(
-            table[_SERIES:_AMPLITUDES], log2_temperature, self._fractions, analysis
-        )
+        capacity = model.heat_capacity.of_mixture(table[_SERIES:], log2_temperature, self._fractions, analysis)
         capacity += sums[HEAT_CAPACITY] + step * sums[D_HEAT_CAPACITY]
         stiffness = phi + psi * psi / capacity
         rows[state.MOLAR_MASS] = table[_TRUE_MOLAR_MASS]
@@ -131,23 +131,6 @@ class HelmholtzGas(state.Gas):
             rows[:, ~stable] = np.nan
         return is_gas & stable
 
-    def _for_states(self, analysis: Ints) -> tuple[Floats, NDArray[np.float32]]:
-        """A column of the tables for each state, by the cheapest way that the order of the analyses allows."""
-        tables = self._table, self._single_amplitudes
-        advance = analysis[1:] - analysis[:-1]
-        changes = np.flatnonzero(advance)
-        if len(changes) == 0 or (len(changes) == len(advance) and (advance == 1).all()):
-            columns = slice(analysis[0], analysis[-1] + 1)
-            shape = (len(tables[0]), len(analysis))
-            return np.broadcast_to(tables[0][:, columns], shape), tables[1][:, columns]
-        if 8 * len(changes) > len(analysis):
-            return tables[0].take(analysis, axis=1), tables[1].take(analysis, axis=1)
-        edges = np.concatenate(([-1], changes, [len(advance)]))
-        used, lengths = analysis[edges[1:]], edges[1:] - edges[:-1]
-        return tables[0].take(used, axis=1).repeat(lengths, axis=1), tables[1].take(used, axis=1).repeat(
-            lengths, axis=1
-        )
-
 
 @dataclass(frozen=True)
 class _Isotherms:
@@ -155,6 +138,7 @@ class _Isotherms:
 
     model: Model
     amplitudes: Floats
+    analysis: Ints
     log2_tau: Floats
     ideal: Floats  # δ of the ideal gas
     scratch: Floats
@@ -178,7 +162,8 @@ class _Isotherms:
         return delta, sums, is_gas & (warm | (delta < 1))
 
     def _derivatives(self, states: Ints, delta: Floats) -> Floats:
-        return self.model.equation.derivatives(self.amplitudes[:, states], self.log2_tau[states], delta, self.scratch)
+        stretches = Stretches(self.analysis[states])
+        return self.model.equation.derivatives(self.amplitudes, stretches, self.log2_tau[states], delta, self.scratch)
 
     def _iterate(self, states: Ints, delta: Floats, sums: Floats) -> None:
         """Newton's method on ln p against ln ρ, in place. A state that does not converge becomes NaN."""

@@ -10,13 +10,16 @@ exponential give all terms. With D = δ·∂/∂δ, any Dʲ of a term is the ter
 products give all derivatives.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gasledger.core.arrays import Floats
+from gasledger.core.gas.stretches import Stretches
+
+Singles = NDArray[np.float32]
 
 # The rows of `Equation.derivatives`, with Φ = (∂p/∂ρ)/RT, Ψ = (∂p/∂T)/ρR and the residual c_v/R.
 # They are in falling order of D, so that each power of δ adds to the leading rows only.
@@ -25,6 +28,8 @@ D_PHI, PHI, D_PSI, COMPRESSION, PSI, D_HEAT_CAPACITY, HEAT_CAPACITY = range(7)
 # Up to this δ, polynomials of this degree give Z well enough for a first guess.
 GUESS_LIMIT = 1.1
 GUESS_DEGREE = 8
+# So many terms, over all the states of a chunk, stay in the processor's cache.
+_TERMS_AT_ONCE = 100_000
 
 
 class Shape(NamedTuple):
@@ -63,6 +68,7 @@ class Equation:
         # Terms that decay alike lie together, so each power of δ reads a short stretch of them.
         shapes = sorted(mixing, key=lambda shape: (len(shape.decay), -np.count_nonzero(shape.decay), shape))
         self.size = len(shapes)
+        self._chunk = _TERMS_AT_ONCE // self.size // 16 * 16
         self.mixing = np.array([mixing[shape] for shape in shapes])
         density_power = np.array([shape.density_power for shape in shapes], dtype=np.float64)
         temperature_power = np.array([shape.temperature_power for shape in shapes], dtype=np.float64)
@@ -75,54 +81,76 @@ class Equation:
         self._guess_logarithms = np.column_stack([temperature_power, np.zeros(self.size)]).astype(np.float32)
         self._guess_fit = _compression_fit(slope, decay).astype(np.float32)
 
-    def derivatives(self, amplitudes: Floats, log2_tau: Floats, delta: Floats, scratch: Floats) -> Floats:
-        """Z, Φ, Ψ, the residual c_v/R and D of the last three. `scratch` has room for every term of every state."""
-        count = len(delta)
-        basis = np.empty((2 + self._degree, count))
+    def scratch(self, count: int) -> Floats:
+        """Working room for up to `count` states, aligned for the widest vector instructions."""
+        room = np.empty(self.size * min(count, self._chunk) + 8)
+        return room[-room.ctypes.data // 8 % 8 :]
+
+    def derivatives(
+        self, amplitudes: Floats, states: Stretches, log2_tau: Floats, delta: Floats, scratch: Floats
+    ) -> Floats:
+        """Z, Φ, Ψ, the residual c_v/R and D of the last three. `amplitudes` has a column for each analysis."""
+        basis = np.empty((2 + self._degree, len(delta)))
         basis[0] = log2_tau
         np.log2(delta, out=basis[1])
         basis[2] = delta
         fill_powers(basis[2:])
-        terms = np.matmul(self._logarithms, basis, out=scratch[: self.size * count].reshape(self.size, count))
-        np.exp2(terms, out=terms)
-        terms *= amplitudes
-        # Horner's scheme, from the highest power of δ down.
-        sums = np.empty((7, count))
-        filled = 0
-        for matrix, stretch, step in self._by_power:
-            if filled:
-                sums[:filled] *= basis[1 + step]
-                sums[:filled] += matrix[:filled] @ terms[stretch]
-            if len(matrix) > filled:
-                np.matmul(matrix[filled:], terms[stretch], out=sums[filled : len(matrix)])
-                filled = len(matrix)
+        sums = np.empty((7, len(delta)))
+        for chunk, terms in self._terms(self._logarithms, basis, amplitudes, states, scratch):
+            # Horner's scheme, from the highest power of δ down.
+            higher = None
+            for matrix, stretch, step in self._by_power:
+                total = matrix @ terms[stretch]
+                if higher is not None:
+                    higher *= basis[1 + step, chunk]
+                    total[: len(higher)] += higher
+                higher = total
+            sums[:, chunk] = total
         sums[PHI] += 1
         sums[COMPRESSION : PSI + 1] += 1
         return sums
 
-    def guess(self, amplitudes: NDArray[np.float32], log2_tau: Floats, ideal: Floats, scratch: Floats) -> Floats:
+    def guess(self, amplitudes: Singles, states: Stretches, log2_tau: Floats, ideal: Floats, scratch: Floats) -> Floats:
         """δ to about 1e-6 for ordinary gas, from the ideal gas's δ: in single precision, with Z as a polynomial."""
-        count = len(ideal)
-        basis = np.zeros((2, count), dtype=np.float32)
+        # The row of zeros makes this a product that BLAS takes on, which an outer product is not.
+        basis = np.zeros((2, len(ideal)), dtype=np.float32)
         basis[0] = log2_tau
-        terms = scratch.view(np.float32)[: self.size * count].reshape(self.size, count)
-        np.matmul(self._guess_logarithms, basis, out=terms)
-        np.exp2(terms, out=terms)
-        terms *= amplitudes
-        virial = self._guess_fit @ terms
+        virial = np.empty((GUESS_DEGREE, len(ideal)), dtype=np.float32)
+        for chunk, terms in self._terms(self._guess_logarithms, basis, amplitudes, states, scratch.view(np.float32)):
+            np.matmul(self._guess_fit, terms, out=virial[:, chunk])
         target = ideal.astype(np.float32)
         delta = target / np.maximum(1 + virial[0] * target, 0.6)
         powers = np.empty_like(virial)
-        for _ in range(3):
+        for _ in range(2):
             powers[0] = delta
             fill_powers(powers)
             powers *= virial
-            excess, slope = _NEWTON_SUMS @ powers
-            delta -= (delta - target + delta * excess) / (1 + slope)
+            excess, slope, bend = _HALLEY_SUMS @ powers
+            slope += 1
+            miss = 1 - target / delta + excess
+            delta -= delta * miss / (slope - miss * bend / slope)
         return np.asarray(delta, dtype=np.float64)
 
+    def _terms(
+        self,
+        logarithms: NDArray[Any],
+        basis: NDArray[Any],
+        amplitudes: NDArray[Any],
+        states: Stretches,
+        scratch: NDArray[Any],
+    ) -> Iterator[tuple[slice, NDArray[Any]]]:
+        """Every term of every state, a chunk of states at a time."""
+        for start in range(0, basis.shape[1], self._chunk):
+            chunk = slice(start, start + self._chunk)
+            part = basis[:, chunk]
+            terms = scratch[: self.size * part.shape[1]].reshape(self.size, -1)
+            np.exp2(np.matmul(logarithms, part, out=terms), out=terms)
+            states.multiply(terms, amplitudes, start)
+            yield chunk, terms
 
-_NEWTON_SUMS = np.array([np.ones(GUESS_DEGREE), np.arange(2, GUESS_DEGREE + 2)], dtype=np.float32)
+
+# From the polynomial's terms to Z − 1, and to the slope less 1 and half the curvature of δ·Z, for Halley's method.
+_HALLEY_SUMS = np.array([(1, k + 1, k * (k + 1) / 2) for k in range(1, GUESS_DEGREE + 1)], dtype=np.float32).T.copy()
 
 
 def _derivative_polynomials(slope: Floats, temperature_power: Floats) -> Floats:
