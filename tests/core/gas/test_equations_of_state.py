@@ -139,3 +139,10 @@ def test_every_component_and_pair_agrees_with_pyaga8(method):
         gas = {first: 0.3, second: 0.7} if first != second else {first: 1.0}
         state = gas_properties(gas, 5e4, 480, method)
         assert_allclose(compared(state), pyaga8_state(method, gas, 5e4, 480), rtol=1e-9, err_msg=str(gas))
+
+
+@pytest.mark.parametrize(("name", "pressure", "temperature"), [("198", 5.53e6, 250), ("191", 6.36e6, 201)])
+def test_gerg_finds_a_liquid_and_flags_it(name, pressure, temperature):
+    state = gas_properties(named_gases()[name], pressure, temperature, "gerg-2008")
+    assert_allclose(compared(state), pyaga8_state("gerg-2008", named_gases()[name], pressure, temperature), rtol=1e-9)
+    assert not state.in_range

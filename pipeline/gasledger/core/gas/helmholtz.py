@@ -156,7 +156,7 @@ class _Isotherms:
         if self.model.covers_liquid:
             dense = np.flatnonzero(~is_gas)
             delta[dense] = _LIQUID_DELTA
-            self._iterate(dense, delta, sums)
+            self._iterate(dense, delta, sums, liquid=True)
             false_roots = dense[~self._rises(dense, np.full(len(dense), _LIQUID_DELTA), delta[dense])]
             delta[false_roots] = np.nan
         return delta, sums, is_gas & (warm | (delta < 1))
@@ -165,17 +165,22 @@ class _Isotherms:
         stretches = Stretches(self.analysis[states])
         return self.model.equation.derivatives(self.amplitudes, stretches, self.log2_tau[states], delta, self.scratch)
 
-    def _iterate(self, states: Ints, delta: Floats, sums: Floats) -> None:
-        """Newton's method on ln p against ln ρ, in place. A state that does not converge becomes NaN."""
+    def _iterate(self, states: Ints, delta: Floats, sums: Floats, *, liquid: bool = False) -> None:
+        """Newton's method, in place. A state that does not converge becomes NaN."""
         for _ in range(_MOST_STEPS):
             if not len(states):
                 return
             now = delta[states]
             sums[:, states] = found = self._derivatives(states, now)
             z, phi = found[COMPRESSION], found[PHI]
-            step = np.clip(z / phi * np.log(self.ideal[states] / (now * z)), -0.5, 0.5)
-            # Under tension a liquid needs more density; in an unstable region the gas branch lies lower.
-            step = np.where((z > 0) & (phi > 0), step, np.where((phi > 0) & (now > 2), 0.05, -0.1))
+            wanted = self.ideal[states] / now
+            if liquid:
+                # A liquid's p is convex in ρ, so this does not overshoot into the unstable region.
+                step, stable = (wanted - z) / phi, phi > 0
+            else:
+                # A gas's ln p is nearly linear in ln ρ.
+                step, stable = z / phi * np.log(wanted / z), (z > 0) & (phi > 0)
+            step = np.where(stable, np.clip(step, -0.5, 0.5), -0.1)
             moving = ~(np.abs(step) < _LAST_ITERATED_STEP)
             states = states[moving]
             delta[states] = (now * np.exp(step))[moving]

@@ -18,7 +18,7 @@ _HALF_WIDTH = float(_SERIES_RANGE[1] - _CENTRE)
 class HeatCapacity:
     """c_v/R of some components as ideal gases.
 
-    Between 220 and 400 K a series in ln T matches the full expressions to 1e-11, and its coefficients mix once
+    Between 220 and 400 K a series in ln T matches the full expressions to 1e-10, and its coefficients mix once
     for each analysis rather than for each state.
     """
 
