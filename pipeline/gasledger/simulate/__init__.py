@@ -1,0 +1,1 @@
+"""Synthetic stations with a known truth, for the demo, tests and benchmarks."""
