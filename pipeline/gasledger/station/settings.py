@@ -13,6 +13,7 @@ from gasledger.station.fields import Duration, Table, ZoneName, written
 from gasledger.station.gas import Chromatograph, Composition, Compressibility, GasAnalysis, Reference
 from gasledger.station.instruments import Barometer, PressureTransmitter, Thermometer
 from gasledger.station.meters import AnyMeter
+from gasledger.station.price import Price
 from gasledger.station.sources import Source
 
 
@@ -50,6 +51,7 @@ class Settings(Table):
     barometer: Barometer | None = None
     runs: dict[Annotated[str, AfterValidator(_run_name)], Run] = Field(min_length=1)
     sources: tuple[Source, ...] = ()
+    price: Price | None = None
 
     @field_validator("gas_day_start", mode="before")
     @classmethod

@@ -14,7 +14,7 @@ from gasledger.station.documents import parse_toml, validate
 from gasledger.station.settings import Settings
 from gasledger.station.sources import ReadSpec
 
-_NOT_COMPUTED = {"name": "", "sources": ()}
+_NOT_COMPUTED = {"name": "", "sources": (), "price": None}
 
 
 class StationFile(Settings):
