@@ -54,6 +54,15 @@ def text_array(texts: Sequence[str]) -> Array:
     return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
 
 
+def byte_matrix(texts: Array) -> NDArray[np.uint8] | None:
+    """One row of bytes for each text, if all are equally long."""
+    _, offsets, data = texts.buffers()
+    ends = np.frombuffer(offsets, np.int32, len(texts) + 1, texts.offset * 4)
+    if texts.null_count or np.ptp(np.diff(ends)):
+        return None
+    return np.frombuffer(data, np.uint8)[ends[0] : ends[-1]].reshape(len(texts), -1)
+
+
 def labels_of(array: Array) -> tuple[list[str], Ints]:
     """A column's distinct texts without their padding, and each cell's place among them."""
     if not pa.types.is_dictionary(array.type):

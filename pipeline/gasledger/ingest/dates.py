@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gasledger.core.arrays import Bools, Ints
-from gasledger.ingest.arrays import Array, is_valid, labels_of
+from gasledger.ingest.arrays import Array, byte_matrix, is_valid, labels_of
 from gasledger.ingest.zones import DAY, SECOND
 from gasledger.station.sources import DateOrder
 
@@ -29,9 +29,14 @@ _TIMESTAMP = (
     r"(?:(?:T|_|,?\s+)(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d{1,12}))?)?"
     r"\s*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>[a-z]{0,5}\s*(?:[+-][\d:]{1,5})?))?$"
 )
-_COMPACT_DATE = r"^((?:19|2\d)\d\d)(\d\d)(\d\d)($|[T_ ])"
-_COMPACT_CLOCK = r"^(\d{4}-\d\d-\d\d[T_ ])(\d\d)(\d\d)(\d\d)"
-_COMPACT_BOTH = r"^((?:19|2\d)\d{6})(\d{6})$"
+_COMPACT_FORMS = (
+    (r"^((?:19|2\d)\d{6})(\d{4}|\d{6})$", r"\1T\2"),
+    (r"^((?:19|2\d)\d\d)(\d\d)(\d\d)($|[T_ ])", r"\1-\2-\3\4"),
+    (r"^(\d{4}-\d\d-\d\d[T_ ])(\d\d)(\d\d)(\d\d)", r"\1\2:\3:\4"),
+    (r"^(\d{4}-\d\d-\d\d[T_ ])(\d\d)(\d\d)", r"\1\2:\3"),
+)
+Groups = dict[str, tuple[list[str], Ints]]
+"""Each field's distinct texts and every row's place among them, so that Python looks at a text only once."""
 
 DATE_SHAPE = (
     rf"(?i)^\s*{_WEEKDAY}(?:\d{{1,4}}[-./ ]\s?(?:\d\d?|{_MONTH})[-./, ]\s?\d|{_MONTH}\W+\d\d?\w*\W+\d\d|\d{{8}}T\d)"
@@ -122,19 +127,43 @@ def _offset_of(label: str) -> int:
     return _UNKNOWN_ZONE if offset is None else offset * SECOND
 
 
-def date_fields(texts: Array) -> DateFields:
-    """Take trimmed timestamps apart."""
+def _by_position(texts: Array) -> Groups | None:
+    """Timestamps that all have the first one's shape are cut where it is cut, ten times faster than by a pattern."""
+    first = texts[0].as_py()
+    match = re.match(_TIMESTAMP, first) if first and first.isascii() else None
+    if match is None or (matrix := byte_matrix(texts)) is None:
+        return None
+    digits = matrix - ord("0")
+    is_digit = digits[0] < 10
+    if digits[:, is_digit].max() > 9 or (matrix[:, ~is_digit] != matrix[0, ~is_digit]).any():
+        return None
+    groups: Groups = {}
+    for name, text in match.groupdict("").items():
+        columns = digits[:, slice(*match.span(name))]
+        if text.isdigit() and len(text) <= 4:
+            numbers = columns @ 10 ** np.arange(len(text))[::-1]
+            low, high = int(numbers.min()), int(numbers.max())
+            groups[name] = [f"{number:0{len(text)}}" for number in range(low, high + 1)], numbers - low
+        elif (columns == columns[0]).all():
+            groups[name] = [text.strip()], np.zeros(len(matrix), np.int64)
+        else:
+            return None
+    return groups
+
+
+def _by_pattern(texts: Array) -> tuple[Groups, Bools]:
     found = pc.extract_regex(texts, _TIMESTAMP)
     if found.null_count:
-        for pattern, spread in (
-            (_COMPACT_BOTH, r"\1T\2"),
-            (_COMPACT_DATE, r"\1-\2-\3\4"),
-            (_COMPACT_CLOCK, r"\1\2:\3:\4"),
-        ):
+        for pattern, spread in _COMPACT_FORMS:
             texts = pc.replace_substring_regex(texts, pattern, spread)
         found = pc.extract_regex(texts, _TIMESTAMP)
-    # Each field has few distinct texts, so Python need look at each only once.
-    fields = {field.name: labels_of(cells) for field, cells in zip(found.type, found.flatten(), strict=True)}
+    groups = {field.name: labels_of(cells) for field, cells in zip(found.type, found.flatten(), strict=True)}
+    return groups, is_valid(found)
+
+
+def date_fields(texts: Array) -> DateFields:
+    """Take trimmed timestamps apart."""
+    fields, matched = (groups, is_valid(texts)) if (groups := _by_position(texts)) else _by_pattern(texts)
 
     def each(name: str, convert: Callable[[str], int]) -> Ints:
         labels, codes = fields[name]
@@ -151,5 +180,5 @@ def date_fields(texts: Array) -> DateFields:
     fraction = each("fraction", lambda label: round(float(f"0.{label}0") * SECOND))
     clock = ((hour * 60 + minute) * 60 + second) * SECOND + fraction
     offset = each("zone", _offset_of)
-    well_formed = is_valid(found) & real & (clock <= DAY) & (offset != _UNKNOWN_ZONE)
+    well_formed = matched & real & (clock <= DAY) & (offset != _UNKNOWN_ZONE)
     return DateFields((a, b, c), each("mark", lambda label: label == ".") > 0, clock, offset, well_formed)

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -16,10 +16,10 @@ import pyarrow.csv as arrow_csv
 from gasledger.ingest import text
 from gasledger.ingest.arrays import PADDING, is_true
 from gasledger.ingest.batches import Batch, RowError
-from gasledger.ingest.dates import TIME_SHAPE
-from gasledger.ingest.last_line import is_cut_short
+from gasledger.ingest.dates import TIME_SHAPE, looks_like_date
+from gasledger.ingest.last_line import ends_cut_short
 from gasledger.ingest.names import Vocabulary, split_header
-from gasledger.ingest.plan import Plan, Row, cell_at, find_header
+from gasledger.ingest.plan import Plan, Row, find_header
 from gasledger.ingest.readings import Layout, quoted
 from gasledger.ingest.rows import RowSifter, gather
 from gasledger.station.units import find_unit
@@ -28,6 +28,8 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|[+-]\
 _GAPS = re.compile(r"\s+(?![\s\[(])(?![^\[\]]{0,20}\])")
 _GAPS_OUTSIDE_TIMES = re.compile(_GAPS.pattern + r"(?!\d\d?:\d\d)")
 _LINES_COMPARED = 100
+_OPENING_LINES = 20
+_SUMMARY_BYTES = 64 * 1024
 
 
 @dataclass(frozen=True)
@@ -64,30 +66,45 @@ class _Dialect:
 _DIALECTS = (*map(_Dialect, ",;\t|"), _Dialect(" ", _GAPS_OUTSIDE_TIMES), _Dialect(" ", _GAPS))
 
 
+_Trial = tuple[tuple[int, ...], str, _Dialect, list[list[str]]]
+"""One way to read the first lines: its rank, encoding, dialect and rows."""
+
+
+def _trials(lines: list[str], encoding: str, vocabulary: Vocabulary) -> list[_Trial]:
+    def trial(dialect: _Dialect, lines: list[str]) -> _Trial:
+        head = dialect.rows(lines)
+        rank, header = find_header(head, vocabulary)
+        # With nothing recognised, the way that gives most columns makes the most useful message.
+        width = max(map(len, head), default=0) if header is None and not dialect.gaps else 0
+        return (*rank, width, _understood(head, header, vocabulary)), encoding, dialect, head
+
+    allowed = [dialect for dialect in _DIALECTS if vocabulary.source.delimiter in (None, dialect.delimiter)]
+    present = [dialect for dialect in allowed if any(dialect.delimiter in line for line in lines)] or allowed[:1]
+    # Most files open with a header and go on with data, and need no closer look.
+    opening = lines[:_OPENING_LINES]
+    if len(opening) == _OPENING_LINES and all(map(looks_like_date, opening[1:])):
+        lines = opening
+    trials = [trial(dialect, lines) for dialect in present if not dialect.gaps]
+    if not any(rank[0] > 1 for rank, *_ in trials):
+        trials += [trial(dialect, lines) for dialect in present if dialect.gaps]
+    return trials
+
+
 class DelimitedText:
     """A text table, with the encoding and delimiter in which its header makes most sense."""
 
     named_columns = False
+    typed_cells = False
 
     def __init__(
         self, opener: text.Opener, encodings: list[str], vocabulary: Vocabulary, layout: Layout, *, finished: bool
     ) -> None:
         self._opener, self._source, self._finished = opener, vocabulary.source, finished
-        trials: list[tuple[tuple[int, ...], str, _Dialect, list[list[str]]]] = []
+        trials: list[_Trial] = []
         for encoding in encodings:
             lines, unended = text.head_lines(opener, encoding)
             lines += [unended] if unended and finished else []
-            layout.held_back |= bool(unended) and not finished
-            for dialect in _DIALECTS:
-                wanted = self._source.delimiter in (None, dialect.delimiter)
-                if wanted and (not trials or any(dialect.delimiter in line for line in lines)):
-                    if dialect.gaps and any(trial[0][0] > 1 for trial in trials if not trial[2].gaps):
-                        continue
-                    head = dialect.rows(lines)
-                    rank, header = find_header(head, vocabulary)
-                    # With nothing recognised, the way that gives most columns makes the most useful message.
-                    width = max(map(len, head), default=0) if header is None and not dialect.gaps else 0
-                    trials.append(((*rank, width, _understood(head, header, vocabulary)), encoding, dialect, head))
+            trials += _trials(lines, encoding, vocabulary)
         _, self._encoding, self._dialect, head = max(trials, key=lambda trial: trial[0])
         self.head: Sequence[Row] = head
         self.point_is_usual = self._dialect.delimiter == ","
@@ -101,21 +118,34 @@ class DelimitedText:
             while number <= plan.data_start and start < len(block):
                 start, number = block.find(b"\n", start) + 1 or len(block), number + 1
             if start == len(block):
+                layout.held_back |= not self._finished and not block.endswith(b"\n")
                 continue
-            if not block.endswith(b"\n"):
-                if not self._finished:
-                    layout.held_back = True
-                    break
-                if not self._is_whole(block.decode(), number, recent, plan, sifter, layout):
-                    break
-            elif batch := self._by_arrow(block, start, number, plan, sifter, decimal):
-                sifter.data_follows()
-                number, recent = number + len(batch), block[max(start, len(block) - text.HEAD_BYTES) :]
-                yield batch
-                continue
-            yield from gather(sifter.sift(self._records(block[start:], number, plan)), plan, typed=False)
-            number, recent = number + block.count(b"\n", start), block[max(start, len(block) - text.HEAD_BYTES) :]
+            if block.endswith(b"\n"):
+                number = yield from self._whole_lines(block, start, number, plan, sifter, decimal)
+                recent = block[max(start, len(block) - text.HEAD_BYTES) :]
+            elif self._is_whole(block.decode(), number, recent, plan, sifter, layout):
+                yield from gather(sifter.sift(self._records(block, number, plan)), plan, typed=False)
         sifter.finish()
+
+    def _whole_lines(
+        self, block: bytes, start: int, number: int, plan: Plan, sifter: RowSifter, decimal: str | None
+    ) -> Generator[Batch, None, int]:
+        """The batches of a block whose first line has `number`. Returns the number of the line after it."""
+        batch = self._by_arrow(block, start, number, plan, sifter, decimal)
+        rest = len(block)
+        if batch is None:
+            # Usually only the end is irregular, with blank rows or a summary.
+            rest = max(start, block.rfind(b"\n", start, max(0, len(block) - _SUMMARY_BYTES)) + 1)
+            if rest > start and block.count(b'"', start, rest) % 2 == 0:
+                batch = self._by_arrow(block[:rest], start, number, plan, sifter, decimal)
+        if batch is None:
+            rest = start
+        else:
+            sifter.data_follows()
+            number += len(batch)
+            yield batch
+        yield from gather(sifter.sift(self._records(block[rest:], number, plan)), plan, typed=False)
+        return number + block.count(b"\n", rest)
 
     def _records(self, block: bytes, first: int, plan: Plan) -> Iterator[tuple[int, list[str]]]:
         lines = (line.decode() for line in io.BytesIO(block))
@@ -130,26 +160,22 @@ class DelimitedText:
             yield number, record
 
     def _is_whole(self, line: str, number: int, recent: bytes, plan: Plan, sifter: RowSifter, layout: Layout) -> bool:
-        """Whether a finished file's last line, which has no line ending, is to be read."""
+        """Whether the last line, which has no line ending, is to be read. Any doubt makes a growing file's wait."""
         row = next(iter(self._dialect.rows([line])), [])
-        if not re.match(r"\d", cell_at(row, plan.time_columns[0])) and len(row) > plan.time_columns[0]:
+        if not sifter.has_time(row) and len(row) > plan.time_columns[0] and self._finished:
             return True
-        last = len(row) - 1
-        verdict: bool | None = not sifter.has_all_fields(row) or line.count('"') % 2 == 1
-        if not verdict and last in plan.columns and not line.endswith('"'):
+        is_cut: bool | None = not sifter.has_time(row) or not sifter.has_all_fields(row) or line.count('"') % 2 == 1
+        if not is_cut and len(row) - 1 in plan.columns and not line.endswith('"'):
             lines = recent.decode(errors="replace").split("\n")[len(recent) == text.HEAD_BYTES : -1]
-            above = [other for other in self._dialect.rows(lines[-_LINES_COMPARED:]) if len(other) > last]
-            # Runs and tags differ in size, so the line is compared with its own kind where there is any.
-            kind = [column for column in (plan.run, plan.tag) if column is not None and column != last]
-            alike = [other for other in above if all(other[column] == row[column] for column in kind)]
-            verdict = is_cut_short(row[last], [other[last] for other in alike], is_time=last in plan.time_columns)
-            if not alike and last in plan.number_columns:
-                verdict = None
-        if verdict:
+            is_cut = ends_cut_short(row, self._dialect.rows(lines[-_LINES_COMPARED:]), plan, layout.decimal or ".")
+        if is_cut is not False and not self._finished:
+            layout.held_back = True
+            return False
+        if is_cut:
             layout.set_row_aside(number, "the last line has no line ending and seems cut short; end it if it is whole")
-        elif verdict is None:
-            layout.warn(f"row {number} has no line ending, so its last value, {quoted(row[last])}, may be cut short")
-        return not verdict
+        elif is_cut is None:
+            layout.warn(f"row {number} has no line ending, so its last value, {quoted(row[-1])}, may be cut short")
+        return not is_cut
 
     def _by_arrow(
         self, block: bytes, start: int, number: int, plan: Plan, sifter: RowSifter, decimal: str | None

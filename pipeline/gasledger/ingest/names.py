@@ -53,6 +53,11 @@ def _is_unit(text: str) -> bool:
     return find_unit(text) is not None or says_standard_conditions(text)
 
 
+def _is_synonym(name: str, other: str) -> bool:
+    """As in `Methane (CH4)`."""
+    return (channel := find_channel(name)) is not None and channel == find_channel(other)
+
+
 def bare_unit(text: str) -> str:
     """The cell of a unit row without the brackets that some put round it."""
     return text[1:-1].strip() if text[:1] + text[-1:] in ("[]", "()") else text
@@ -68,7 +73,10 @@ def split_header(header: str) -> tuple[str, str]:
     text = " ".join(unicodedata.normalize("NFKC", header[:_LONGEST_NAME]).split())
     for pattern in _BRACKETED:
         if match := pattern.fullmatch(text):
-            return match[1].rstrip(",_"), match[2].strip()
+            name, inside = match[1].rstrip(",_"), match[2].strip()
+            if inside.casefold() in ("g", "a", "gauge", "abs", "absolute") and find_channel(name):
+                return text, ""
+            return name, "" if _is_synonym(name, inside) else inside
     if not find_channel(text):
         for separator in re.finditer(r"\s*[,/]\s*|[ _]", text):
             name, unit = text[: separator.start()], text[separator.end() :]
@@ -103,7 +111,8 @@ def quality_subject(header: str) -> str | None:
 def _named_channel(name: str, runs: tuple[str, ...]) -> tuple[Channel, str | None, PressureKind | None] | None:
     prefixed = [(run, name[len(run) + 1 :]) for run in runs if re.match(rf"{re.escape(run)}[\s_.:/]", name, re.I)]
     for run, rest in [(None, name), *prefixed]:
-        channel = find_channel(rest)
+        glossed = _BRACKETED[1].fullmatch(rest)
+        channel = find_channel(glossed[1] if glossed and _is_synonym(*glossed.groups()) else rest)
         if channel and (run is None or channel.per_run):
             return channel, run, None
         if word := _KIND_WORD.search(rest):
@@ -143,6 +152,8 @@ class Vocabulary:
             channel, run, kind = named
         else:
             return None
+        if not unit_in_header and says_standard_conditions(last_word := re.split(r"[\s_]", name)[-1]):
+            unit_in_header = last_word if re.search(r"3(?:/|$)", last_word) else ""
         try:
             unit = self._unit(channel, tag.unit if tag else None, [unit_in_header, bare_unit(unit_beside)])
             if kind and unit.kind and kind != unit.kind:

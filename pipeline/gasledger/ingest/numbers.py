@@ -12,12 +12,15 @@ from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.ingest.arrays import PADDING, Array, is_true, is_valid, labels_of, numbers_of, take
 from gasledger.ingest.batches import Batch, RowError, Survey
 from gasledger.ingest.readings import Layout, quoted
+from gasledger.station.channels import fold_name
 from gasledger.station.units import Unit, find_unit
 
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SPACES = " \u00a0\u202f\u2009'’"
 _NUMBER_AND_REST = re.compile(rf"([-+]?[.,]?[0-9](?:[0-9.,]|[{_SPACES}](?=[0-9]))*(?:[eE][-+]?[0-9]+)?)\s*(.*)", re.S)
+# Full-width forms and the typographer's minus. NFKC would also make 10² into 102.
+_TO_ASCII = {**{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}, ord("−"): ord("-"), ord("–"): ord("-")}
 _GOOD_WORDS = ("", "ok", "good", "normal", "valid", "true")
 ALL_IS_WELL = ("", "0", "ok", "good")
 _OPC_GOOD = range(192, 220)
@@ -58,13 +61,21 @@ class Numbers:
     """Reads the numbers of one table, which has one decimal mark."""
 
     def __init__(
-        self, mark: str | None, columns: Sequence[int], survey: Survey, layout: Layout, *, presume_point: bool
+        self,
+        mark: str | None,
+        columns: Sequence[int],
+        survey: Survey,
+        layout: Layout,
+        *,
+        presume_point: bool,
+        typed_cells: bool,
     ) -> None:
         """Without a `mark` the table is searched for one. `presume_point` spares that until a comma turns up."""
         self._columns, self._survey, self._layout = columns, survey, layout
         self._mark = mark
         self._presumed = mark is None and presume_point
-        layout.decimal = self.mark or ""
+        self._took_a_point = self._presumed and not typed_cells
+        layout.decimal = (mark if typed_cells else self.mark) or ""
 
     @property
     def mark(self) -> str | None:
@@ -101,10 +112,11 @@ class Numbers:
         marks = "," if self._presumed else ".,"
         marked = is_true(pc.match_substring_regex(cells, rf"^[-+−]?[0-9.,{_SPACES}]*[{marks}][0-9]"))
         if not marked.any():
+            self._took_a_point |= bool(is_true(pc.match_substring_regex(cells, r"[0-9]\.[0-9]")).any())
             return
         shown = (mark_shown_by(other.cells[column] for column in self._columns) for other in self._survey())
         mark = next(filter(None, shown), None)
-        if mark is None or (self._presumed and mark != "."):
+        if mark is None or (self._took_a_point and mark != "."):
             place = int(marked.argmax())
             raise RowError(
                 batch.rows[place],
@@ -116,7 +128,7 @@ class Numbers:
 
     def _unusual(self, text: str, mark: str, unit: Unit, name: str, row: int) -> float:
         """A number with separators or its unit, or NaN for a word."""
-        match = _NUMBER_AND_REST.fullmatch(text.replace("−", "-"))
+        match = _NUMBER_AND_REST.fullmatch(text.translate(_TO_ASCII))
         if match is None:
             return np.nan
         digits, own_unit = match[1], find_unit(match[2])
@@ -171,7 +183,7 @@ class Quality:
 
     @staticmethod
     def _key(flag: str) -> str | float:
-        return flag.strip().casefold() if (code := _code(flag)) is None else code
+        return fold_name(flag) if (code := _code(flag)) is None else code
 
     def apply(self, values: Values, batch: Batch, column: int) -> Values:
         """Make a bad reading of each cell, empty or not, that a flag condemns."""

@@ -44,6 +44,7 @@ class ParquetTable:
     """A column's unit is in its name, or under `unit` in its field's metadata."""
 
     named_columns = True
+    typed_cells = True
     point_is_usual = True
 
     def __init__(self, path: Path) -> None:

@@ -123,8 +123,12 @@ def _nothing_recognised(head: Sequence[Row], vocabulary: Vocabulary) -> NothingR
     filled = [[cell for cell in row if cell] for row in head]
     if not any(filled):
         return NothingRecognised("it is empty")
-    widest = max(filled, key=len)
+    widest = max(filled, key=lambda row: (len(row) > 1, not any(map(looks_like_time, row)), len(row)))
     seen = listed(widest, most=6)
+    present = {fold_tag(text) for row in filled for cell in row for text in (cell, split_header(cell)[0])}
+    for role, name in _settings(vocabulary.source).items():
+        if name and fold_tag(name) not in present:
+            return NothingRecognised(f"it has no column {quoted(name)}, which {role}_column names; it has {seen}")
     if vocabulary.is_mapped:
         return NothingRecognised(
             f'it has none of the columns that the [[sources]] table for files = "{vocabulary.source.files}" maps, '
@@ -162,7 +166,11 @@ def make_plan(head: Sequence[Row], vocabulary: Vocabulary, layout: Layout, *, na
     if header is not None and len(subheaders) > _SUBHEADER_ROWS:
         data_start, subheaders = start, []
     first_row = next((row for row in head[data_start:] if any(row)), [])
+    # A column `t` is short for time where it holds dates.
+    known = [column for column in known if len(names[column]) > 1 or not looks_like_date(cell_at(first_row, column))]
     time, date = _time_columns(names, roles, known, first_row, source)
+    if date is not None and time not in roles.get("time", []):
+        layout.warn(f"{quoted(names[time])} is taken as the time of day; time_column in [[sources]] can say otherwise")
     plan = Plan(names, [names, *subheaders], data_start, first_row, time, date)
     units = max(subheaders, key=lambda row: sum(find_unit(bare_unit(cell)) is not None for cell in row), default=[])
     remarks = [role_of(names[column])[1] or bare_unit(cell_at(units, column)) for column in plan.time_columns]
@@ -229,6 +237,8 @@ def _time_columns(
     if date is None:
         raise GasledgerError(f"it has no time column among {listed(names)}; set time_column in a [[sources]] table")
     stamp = cell_at(first_row, date)
+    if date in roles.get("date", []):
+        stamp = re.sub(r"[T ]0?0:00(?::00)?$", "", stamp)
     if time is None and looks_like_date(stamp) and not has_clock(stamp) and not source.time_column:
         clocks = [column for column in free if re.match(r"\d\d?:\d\d", cell_at(first_row, column))]
         time = _only({"time": clocks}, "time", names)

@@ -1,5 +1,6 @@
 """What reading a delivery gives: canonical readings, and an account of how they were found."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -76,6 +77,7 @@ class Layout:
     rows_set_aside: int = 0
     set_aside: list[tuple[int, str]] = field(default_factory=list)
     """The first few rows that were set aside, each with its cause."""
+    bad_words: Counter[str] = field(default_factory=Counter)
     held_back: bool = False
     """The end of a file that is still being written was left for the next reading."""
     warnings: list[str] = field(default_factory=list)
@@ -93,6 +95,12 @@ class Layout:
         names = self.unmapped if on_purpose else self.ignored
         if len(names) < _NAMES_KEPT and name not in names:
             names.append(name)
+
+    def count_bad(self, readings: Readings) -> None:
+        for words in readings.bad_words.values():
+            for word, count in words.items():
+                has_room = word in self.bad_words or len(self.bad_words) < _NAMES_KEPT
+                self.bad_words[word if has_room else "other words"] += count
 
     def warn(self, text: str) -> None:
         if len(self.warnings) < _NAMES_KEPT and text not in self.warnings:
@@ -116,6 +124,7 @@ class Layout:
             ("Ignored", listed(self.ignored + self.unmapped, most=50)),
             ("Rows read", str(self.rows_read)),
             ("Rows set aside", self._rows_set_aside()),
+            ("Bad readings", ", ".join(f"{n} × {quoted(word)}" for word, n in self.bad_words.most_common(8))),
             ("Held back", "the end of the file, which is still being written" if self.held_back else ""),
             *(("Note", warning) for warning in self.warnings),
         ]

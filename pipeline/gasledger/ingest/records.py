@@ -36,6 +36,7 @@ class RecordTable:
     """Records need not all have the same keys, so they are gone through once to find the columns."""
 
     named_columns = True
+    typed_cells = True
     point_is_usual = True
 
     def __init__(self, records: Callable[[Layout], Iterator[tuple[int, Record]]]) -> None:
@@ -74,10 +75,7 @@ def json_lines(opener: text.Opener, encoding: str, layout: Layout, *, finished: 
     decode = json.JSONDecoder(object_pairs_hook=_without_twins, strict=False).decode
     lines = (line for block in text.blocks(opener, encoding, limits.MIB) for line in io.BytesIO(block))
     for number, line in enumerate(lines, 1):
-        is_ended = line.endswith(b"\n")
-        if not is_ended and not finished:
-            layout.held_back = True
-        elif stripped := line.decode().strip().removeprefix("\ufeff"):
+        if stripped := line.decode().strip().removeprefix("\ufeff"):
             try:
                 record = decode(stripped)
             except GasledgerError as error:
@@ -86,7 +84,9 @@ def json_lines(opener: text.Opener, encoding: str, layout: Layout, *, finished: 
                 record = None
             if isinstance(record, dict):
                 yield number, record
-            elif is_ended:
+            elif line.endswith(b"\n"):
                 raise RowError(number, f"{quoted(stripped)} is not a JSON object; JSON Lines has one on each line")
-            else:
+            elif finished:
                 layout.set_row_aside(number, "the last line is cut short")
+            else:
+                layout.held_back = True

@@ -48,12 +48,13 @@ class RepeatedHours:
         self._series_columns, self._setting = series_columns, setting
         self._held: list[_Held] = []
         self._series: dict[tuple[str, ...], int] = {}
-        self._rows_seen = self._rows_held = self._forward_steps = 0
+        self._rows_seen = self._rows_held = self._forward_steps = self._last = 0
         self.held_back = False
 
     def sift(self, batch: Batch, local: Ints, first: Ints, second: Ints) -> tuple[Batch, Ints]:
         """Keep the batch's rows that fall in a repeated hour, and return the others with their UTC times."""
-        self._forward_steps += int(np.sign(np.diff(local)).sum())
+        self._forward_steps += int(np.sign(np.diff(local, prepend=self._last or local[0])).sum())
+        self._last = int(local[-1])
         offset, self._rows_seen = self._rows_seen, self._rows_seen + len(batch)
         repeated = np.flatnonzero(first != second)
         if not len(repeated):

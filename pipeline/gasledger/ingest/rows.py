@@ -65,7 +65,7 @@ class RowSifter:
     def has_all_fields(self, row: Sequence[object]) -> bool:
         return len(row) >= self._least_width and not any(map(cell_text, row[self._width :]))
 
-    def _has_time(self, row: Sequence[object]) -> bool:
+    def has_time(self, row: Sequence[object]) -> bool:
         text = cell_text(row[self._key]) if self._key < len(row) else ""
         if looks_like_time(text):
             return True
@@ -76,7 +76,7 @@ class RowSifter:
 
     def sift(self, rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
         for number, row in rows:
-            has_time = self._has_time(row)
+            has_time = self.has_time(row)
             if has_time and (len(row) == self._width or self.has_all_fields(row)):
                 self.data_follows()
                 yield number, row

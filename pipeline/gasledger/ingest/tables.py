@@ -29,6 +29,8 @@ class Table(Protocol):
     """The first rows as trimmed text."""
     named_columns: bool
     """The first row of `head` is surely the header."""
+    typed_cells: bool
+    """The format itself tells numbers from text."""
     point_is_usual: bool
     """A number such as 1.234 may be taken to have a decimal point."""
 
@@ -127,13 +129,16 @@ class _TableReader:
         source = vocabulary.source
         self._times = Times(plan, vocabulary.spec, source, self._survey, layout)
         self._quality = Quality(source.good_quality or (ALL_IS_WELL if plan.quality_is_status else None), self._survey)
-        first = [] if table.named_columns else table.head[plan.data_start :][:20]
+        first = [] if table.typed_cells else table.head[plan.data_start :][:20]
         cells = [cell_at(row, column) for row in first for column in plan.number_columns]
         mark = source.decimal or mark_shown_by([text_array(cells)])
         presume_point = table.point_is_usual and not any("," in cell for cell in cells)
-        self._numbers = Numbers(mark, plan.number_columns, self._survey, layout, presume_point=presume_point)
+        self._numbers = Numbers(
+            mark, plan.number_columns, self._survey, layout, presume_point=presume_point, typed_cells=table.typed_cells
+        )
         self._tags: dict[tuple[str, str], Meaning] = {}
         self._holders: dict[tuple[str, str], str] = {}
+        self._streams: set[str] = set()
         self._stray_component: RowError | None = None
         for meaning in plan.channels.values():
             in_rows = plan.run is not None and meaning.channel.per_run and meaning.run is None
@@ -153,13 +158,14 @@ class _TableReader:
             for readings in (self._wide if self._plan.tag is None else self._long)(batch, time):
                 if not rows:
                     _refuse_lost_seconds(readings)
+                self._layout.count_bad(readings)
                 yield readings
             rows += len(batch)
         if self._plan.tag is not None and rows and not self._tags:
             seen = listed(self._layout.ignored + self._layout.unmapped)
             raise NothingRecognised(f"no tag is recognised among {seen}; map the tags in a [[sources]] table")
         self._layout.rows_read += rows
-        if self._stray_component and any(meaning.channel.dimension == "fraction" for meaning in self._tags.values()):
+        if self._stray_component and any(map(_is_component, self._tags.values())):
             raise self._stray_component
 
     def _values(self, batch: Batch, column: int, meaning: Meaning) -> Values:
@@ -185,7 +191,22 @@ class _TableReader:
         except GasledgerError as error:
             raise RowError(batch.rows[filled[0]], str(error)) from None
 
+    def _note_stream(self, stream: str, row: int) -> None:
+        """A chromatograph can take several streams in turn, calibration gas among them, but a station has one gas."""
+        self._streams.add(stream.casefold())
+        if len(self._streams - {""}) > 1:
+            try:
+                for name in self._streams - {""}:
+                    self._vocabulary.run_named(name)
+            except GasledgerError:
+                cause = f"there are analyses of several streams, {listed(sorted(self._streams))}"
+                raise RowError(row, f"{cause}; export only the one that the station meters") from None
+            self._layout.warn("analyses are given by run, but each is used for the whole station")
+
     def _wide(self, batch: Batch, time: Ints) -> Iterator[Readings]:
+        if self._plan.run is not None and any(_is_component(meaning) for meaning in self._plan.channels.values()):
+            for (stream,), rows in _groups(batch, [self._plan.run]):
+                self._note_stream(stream, batch.rows[0 if rows is None else rows[0]])
         columns = [
             _Series(meaning, self._values(batch, column, meaning)) for column, meaning in self._plan.channels.items()
         ]
@@ -216,6 +237,8 @@ class _TableReader:
             series = _Series(meaning, self._values(part, plan.value, meaning))
             if (owner := self._owner(series, run, part, None)) is None:
                 continue
+            if _is_component(meaning):
+                self._note_stream(run, row)
             channel = meaning.channel.name
             holder = self._holders.setdefault((owner, channel), tag)
             if holder.casefold() != tag.casefold() and channel != "status":
@@ -236,6 +259,10 @@ class _TableReader:
             self._stray_component = self._stray_component or RowError(row, str(stray_component_error(tag)))
         self._layout.ignore(tag, on_purpose=self._vocabulary.is_mapped)
         return None
+
+
+def _is_component(meaning: Meaning) -> bool:
+    return meaning.channel.dimension == "fraction"
 
 
 def _add(channels: dict[str, _Series], series: _Series) -> None:

@@ -59,7 +59,9 @@ def encodings_for(start: bytes, setting: str | None) -> list[str]:
 
     # A guess from a few letters is weak, so the caller keeps the encoding in which most names make sense.
     guesses = [match.encoding for match in from_bytes(start[:8192], cp_isolation=list(_CODE_PAGES))]
-    return list(dict.fromkeys([*_windows_pages(start), *guesses]))
+    # UTF-8 with a stray byte is repaired line by line.
+    mostly_utf8 = any(not line.isascii() and _is_utf8(line + b" ") for line in start.split(b"\n"))
+    return list(dict.fromkeys([*["utf-8"] * mostly_utf8, *_windows_pages(start), *guesses]))
 
 
 def _as_utf8(stream: IO[bytes], encoding: str, size: int) -> Iterator[bytes]:

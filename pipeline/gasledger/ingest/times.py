@@ -1,7 +1,7 @@
 """The time column of a table, in whatever form it has, to UTC."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.errors import GasledgerError
-from gasledger.ingest.arrays import PADDING, Array, is_true, is_valid, labels_of, numbers_of, text_array
+from gasledger.ingest.arrays import PADDING, Array, is_true, is_valid, labels_of, numbers_of, take, text_array
 from gasledger.ingest.batches import Batch, RowError, Survey
 from gasledger.ingest.dates import NO_ZONE, ORDERS, DateFields, date_fields, zone_offset
 from gasledger.ingest.plan import Plan
@@ -28,7 +28,8 @@ _MICROSECONDS = {"epoch_s": 1e6, "epoch_ms": 1e3, "epoch_us": 1.0, "epoch_ns": 1
 # A number tells its own format where it means a time from 1990 to 2099 in one of them: the ranges do not overlap.
 _FROM_1990, _UNTIL_2100 = 7305 * DAY, 47482 * DAY
 _NUMBER = r"^\d{1,20}(?:[.,]\d*)?$"
-_COMPACT = re.compile(r"(?:19|20)\d{6}(?:\d{6})?")
+_FRACTION = r"^(?:0|0?[.,]\d+|\d(?:[.,]\d+)?[eE]-0?[1-9])$"
+_COMPACT = re.compile(r"(?:19|20)\d{6}(?:\d{4}|\d{6})?")
 _NO_ZONE_REMARK = re.compile(r"(?i)|local(?: ?time)?|[mµμun]?s|sec\w*|iso.*|epoch.*|unix.*|excel|[ymdhs\W_tf]+|ts")
 
 
@@ -64,6 +65,24 @@ def _as_numbers(texts: Array) -> Floats | None:
     if not is_true(pc.match_substring_regex(texts, _NUMBER)).all():
         return None
     return numbers_of(pc.replace_substring(texts, ",", ".").cast(pa.float64()), np.float64)
+
+
+def _serial_date(serial: float) -> str:
+    return str(np.datetime64(int(serial) - _EXCEL_EPOCH_DAYS, "D"))
+
+
+def _day_fraction(fraction: float) -> str:
+    time = _from_numbers(np.array([fraction + _EXCEL_EPOCH_DAYS]), "excel")[0]
+    return "24:00" if time == DAY else str(np.datetime64(int(time), "us"))[11:]
+
+
+def _respelled(texts: Array, pattern: str, spell: Callable[[float], str]) -> Array:
+    """A date or a time of day that Excel left as a number, written out."""
+    if not is_true(pc.match_substring_regex(texts, pattern)).any():
+        return texts
+    labels, codes = labels_of(texts)
+    spelled = [spell(float(text.replace(",", "."))) if re.match(pattern, text) else text for text in labels]
+    return take(text_array(spelled), codes)
 
 
 def _trimmed(cells: Array) -> Array:
@@ -166,9 +185,7 @@ class Times:
         self._require(is_true(pc.match_substring_regex(clock, r"\d")), batch)
         date = pc.replace_substring_regex(date, r"[T ]0?0:00(?::00(?:\.0+)?)?$", "")
         clock = pc.replace_substring_regex(clock, r"^1899-12-3\d[T ]", "")
-        days, fractions = _as_numbers(date), _as_numbers(clock)
-        if days is not None and fractions is not None and fractions.max() <= 1 and days.max() < 1e6:
-            return text_array([repr(serial) for serial in (days + fractions).tolist()])
+        date, clock = _respelled(date, r"^\d{5}(?:[.,]0*)?$", _serial_date), _respelled(clock, _FRACTION, _day_fraction)
         return pc.binary_join_element_wise(date, clock, text_array([" "])[0])
 
     def _by_number(self, texts: Array, batch: Batch) -> tuple[Ints, Bools]:

@@ -58,6 +58,7 @@ def _as_refusal() -> Iterator[None]:
 
 class Sheet:
     named_columns = False
+    typed_cells = True
     point_is_usual = True
 
     def __init__(self, sheet: CalamineSheet, source: Source) -> None:
