@@ -1,0 +1,33 @@
+"""The tasks that ingest, compute and reprocess."""
+
+from sqlalchemy import select
+
+from gasledger.drivers.airflow.access import open_workspace, site_folder
+from gasledger.drivers.airflow.batches import fail_for_good, for_each, share_out
+from gasledger.drivers.steps import compute_station, ingest_station
+from gasledger.store.pending import stations_with_work
+from gasledger.store.tables.work import unpublished
+
+
+def all_stations() -> list[list[str]]:
+    return share_out(site_folder().station_ids())
+
+
+def ingest(stations: list[str]) -> dict[str, int]:
+    return for_each(stations, ingest_station)
+
+
+def refuse_strays() -> None:
+    with open_workspace() as workspace:
+        fail_for_good(workspace.folder.strays())
+
+
+def waiting_stations() -> list[list[str]]:
+    """Those with results to compute, or to publish because a worker died between the two."""
+    with open_workspace() as workspace, workspace.database.reading() as connection:
+        to_publish = connection.scalars(select(unpublished.c.station).distinct()).all()
+        return share_out([*stations_with_work(connection), *to_publish])
+
+
+def compute(stations: list[str]) -> dict[str, int]:
+    return for_each(stations, compute_station)

@@ -1,0 +1,27 @@
+"""What the DAG files share. Airflow parses them often, so nothing here touches the database or loads the pipeline."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+# An event is only a wake-up: Airflow can strand events, so the work itself is listed in the ledger's own table.
+PENDING_WORK = "gasledger_pending_work"
+
+# Names a mapped task after its stations in Airflow's pages.
+STATIONS_LABEL = "{{ task.op_kwargs.stations | join(', ') | truncate(60) }}"
+
+
+def dag_defaults(*, timeout: timedelta) -> dict[str, Any]:
+    """`timeout` is for one try of a task. Work is committed file by file and day by day, so the next try resumes."""
+    return {
+        # Early enough for a backfill of any archive. Without catch-up it starts no run by itself.
+        "start_date": datetime(2000, 1, 1, tzinfo=UTC),
+        "catchup": False,
+        "max_active_runs": 1,
+        "tags": ["gasledger"],
+        "default_args": {
+            "owner": "gasledger",
+            "retries": 3,
+            "retry_delay": timedelta(seconds=30),
+            "execution_timeout": timeout,
+        },
+    }
