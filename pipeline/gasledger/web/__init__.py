@@ -1,0 +1,1 @@
+"""Statements, pages and the JSON API: presentation only. Only `server` needs the extra `web`."""

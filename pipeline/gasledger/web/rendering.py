@@ -1,0 +1,124 @@
+"""The templates, and how they write numbers, times and names. Everything that they are given is escaped."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from decimal import ROUND_HALF_UP, Decimal
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from gasledger.accounting.rounding import grouped, round_together
+from gasledger.core.uncertainty.budget import Direction
+from gasledger.station.calendar import Period
+from gasledger.store.columns import quantity_column
+from gasledger.version import __version__
+
+# Nothing runs and nothing is fetched, whatever a name or a reason may hold.
+CONTENT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'self'"
+UNKNOWN = "–"
+QUANTITY_NAMES = {
+    "standard_volume": ("Standard volume", "m³"),
+    "energy": ("Energy", "MJ"),
+    "mass": ("Mass", "kg"),
+    "actual_volume": ("Actual volume", "m³"),
+}
+
+
+def render(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(context)
+
+
+def fixed(value: float | Decimal | None, places: int = 0, signed: bool = False) -> str:
+    """
+    >>> fixed(-1234.565, 2), fixed(-0.001, 2), fixed(3, signed=True), fixed(None)
+    ('−1 234.57', '0.00', '+3', '–')
+    """
+    if value is None:
+        return UNKNOWN
+    number = Decimal(str(value)).quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
+    return ("−" if number < 0 else "+" if signed and number else "") + grouped(abs(number))
+
+
+def two_digits(uncertainty: float | None) -> str:
+    """
+    >>> two_digits(0.2996), two_digits(22756.9)
+    ('0.30', '23 000')
+    """
+    return UNKNOWN if uncertainty is None else round_together(0, uncertainty)[1]
+
+
+def amount(figures: Mapping[str, Any], quantity: str, direction: Direction = "forward") -> dict[str, str] | None:
+    """A quantity of a row of volumes, rounded to its uncertainty. None where the row has none."""
+    value = figures[quantity_column(quantity, direction)]
+    if value is None:
+        return None
+    uncertainty = figures[quantity_column(quantity, direction, "uncertainty")]
+    shown = round_together(value, uncertainty)
+    percent = two_digits(100 * uncertainty / float(value) if value else None)
+    return {"value": shown[0], "uncertainty": shown[1], "percent": percent}
+
+
+def period_name(period: Period) -> str:
+    """
+    >>> period_name(Period.parse("2025-10")), period_name(Period.parse("2025-10-24"))
+    ('October 2025', 'Gas day 2025-10-24')
+    """
+    if period == Period.month_of(period.first):
+        return f"{period.first:%B %Y}"
+    return f"Gas day {period}" if period.first == period.last else f"Gas days {period}"
+
+
+def moment(time: datetime | None, seconds: bool = False) -> str:
+    """With its offset, since a clock change repeats an hour.
+
+    >>> moment(datetime.fromisoformat("2025-10-26T03:00:20+02:00"))
+    '2025-10-26 03:00 +02:00'
+    """
+    if time is None:
+        return UNKNOWN
+    return f"{time:%Y-%m-%d %H:%M:%S} {offset(time)}" if seconds else f"{time:%Y-%m-%d %H:%M} {offset(time)}"
+
+
+def offset(time: datetime) -> str:
+    digits = f"{time:%z}"
+    return f"{digits[:3]}:{digits[3:5]}".replace("-", "−")
+
+
+def duration(seconds: float) -> str:
+    """In its two largest units.
+
+    >>> duration(20), duration(21600), duration(5430), duration(3 * 86400 + 7300)
+    ('20 s', '6 h', '1 h 30 min', '3 d 2 h')
+    """
+    parts: list[str] = []
+    rest = round(seconds)
+    for unit, size in (("d", 86400), ("h", 3600), ("min", 60), ("s", 1)):
+        count, rest = divmod(rest, size)
+        if count or parts:
+            parts.append(f"{count} {unit}" if count else "")
+    return " ".join(parts[:2]).strip() or "0 s"
+
+
+def elapsed(start: datetime, end: datetime) -> str:
+    # Python subtracts two times of one zone by the wall clock, which is an hour out across a clock change.
+    return duration(end.timestamp() - start.timestamp())
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("gasledger.web"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update(fixed=fixed, two_digits=two_digits, moment=moment, offset=offset, duration=duration)
+    environment.filters.update(period_name=period_name, words=lambda name: name.replace("_", " "))
+    environment.globals.update(amount=amount, elapsed=elapsed, quantity_column=quantity_column)
+    environment.globals.update(
+        CONTENT_POLICY=CONTENT_POLICY, QUANTITY_NAMES=QUANTITY_NAMES, UNKNOWN=UNKNOWN, VERSION=__version__
+    )
+    return environment
