@@ -5,18 +5,12 @@ from typing import Any
 
 from sqlalchemy import URL
 
+from gasledger.drivers.airflow.scheduling import site_folder
 from gasledger.errors import GasledgerError
-from gasledger.station.site import SiteFolder
 from gasledger.store.workspace import Workspace
 
 _DATABASE_CONNECTION = "GASLEDGER_DATABASE_CONNECTION"
 _S3_CONNECTION = "GASLEDGER_S3_CONNECTION"
-
-
-def site_folder() -> SiteFolder:
-    if not os.environ.get("GASLEDGER_SITE"):
-        raise GasledgerError("set GASLEDGER_SITE to the site's folder, for the DAG processor and every worker")
-    return SiteFolder.find()
 
 
 def open_workspace() -> Workspace:

@@ -1,13 +1,23 @@
 """What the DAG files share. Airflow parses them often, so nothing here touches the database or loads the pipeline."""
 
+import os
 from datetime import UTC, datetime, timedelta
 from typing import Any
+
+from gasledger.errors import GasledgerError
+from gasledger.station.site import SiteFolder
 
 # An event is only a wake-up: Airflow can strand events, so the work itself is listed in the ledger's own table.
 PENDING_WORK = "gasledger_pending_work"
 
 # Names a mapped task after its stations in Airflow's pages.
 STATIONS_LABEL = "{{ task.op_kwargs.stations | join(', ') | truncate(60) }}"
+
+
+def site_folder() -> SiteFolder:
+    if not os.environ.get("GASLEDGER_SITE"):
+        raise GasledgerError("set GASLEDGER_SITE to the site's folder, for the DAG processor and every worker")
+    return SiteFolder.find()
 
 
 def dag_defaults(*, timeout: timedelta) -> dict[str, Any]:
