@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# uv installs in seconds what pip takes minutes over. The lock file pins every version.
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint requirements.lock
+LOCK := pyproject.toml requirements.lock
+
+.PHONY: demo test test-slow lint bench airflow schemas lock
+
+demo: $(VENV)/.product
+	@if [ -f demo-site/SYNTHETIC.txt ]; then rm -rf demo-site; fi
+	$(BIN)/gasledger demo demo-site
+
+test: $(VENV)/.everything
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
+
+test-slow: $(VENV)/.everything
+	$(BIN)/pytest -q -m slow
+
+lint: $(VENV)/.everything
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+# One of them alone: make bench ONLY=gas_properties
+bench: $(VENV)/.everything
+	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+schemas: $(VENV)/.everything
+	$(BIN)/python -m gasledger.schemas schemas
+
+lock: $(BIN)/uv
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
+		--generate-hashes --no-header --no-annotate --output-file requirements.lock
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gasledger needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet uv
+
+$(VENV)/.product: $(LOCK) | $(BIN)/uv
+	$(INSTALL) --editable '.[web]'
+	@touch $@
+
+$(VENV)/.everything: $(LOCK) | $(BIN)/uv
+	$(INSTALL) --editable '.[web,postgres,steam,airflow,dev]'
+	@touch $@
