@@ -1,0 +1,50 @@
+"""Writes the published contracts from the code: `python -m gasledger.schemas FOLDER`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from sqlalchemy import make_url
+from sqlalchemy.schema import CreateIndex, CreateTable
+
+from gasledger.station.site import SiteFile
+from gasledger.station.station import StationFile
+from gasledger.store import published, views
+from gasledger.store.segments import readings_schema
+from gasledger.store.tables.base import metadata
+
+
+def contracts() -> dict[str, str]:
+    """The text of each file, by its name."""
+    documents = {
+        "station.schema.json": StationFile.model_json_schema(),
+        "site.schema.json": SiteFile.model_json_schema(),
+        "parquet-readings.json": _fields(readings_schema(["<channel>"])),
+        **{f"parquet-{name}.json": _fields(schema) for name, schema in published.SCHEMAS.items()},
+    }
+    texts = {name: json.dumps(document, indent=1, ensure_ascii=False) + "\n" for name, document in documents.items()}
+    return texts | {f"{dialect}.sql": _ddl(dialect) for dialect in ("sqlite", "postgresql")}
+
+
+def _fields(schema: pa.Schema) -> Any:
+    return {field.name: str(field.type) for field in schema}
+
+
+def _ddl(dialect_name: str) -> str:
+    dialect = make_url(f"{dialect_name}://").get_dialect()()
+    statements = []
+    for table in metadata.sorted_tables:
+        indexes = sorted(table.indexes, key=lambda index: str(index.name))
+        statements += [str(ddl.compile(dialect=dialect)) for ddl in (CreateTable(table), *map(CreateIndex, indexes))]
+    statements += views.create_statements(dialect_name)
+    text = "".join(f"\n{statement.strip()};\n" for statement in statements)
+    return "-- For reference: gasledger creates and upgrades its database by itself.\n" + text.replace(" \n", "\n")
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    folder.mkdir(exist_ok=True)
+    for name, text in contracts().items():
+        (folder / name).write_text(text, encoding="utf-8")

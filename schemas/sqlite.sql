@@ -1,0 +1,363 @@
+-- For reference: gasledger creates and upgrades its database by itself.
+
+CREATE TABLE deliveries (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	name TEXT NOT NULL,
+	sha256 TEXT NOT NULL,
+	size BIGINT NOT NULL,
+	PRIMARY KEY (station, entry)
+);
+
+CREATE INDEX deliveries_by_content ON deliveries (station, sha256);
+
+CREATE INDEX deliveries_by_name ON deliveries (station, name);
+
+CREATE TABLE entries (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	recorded_at DATETIME NOT NULL,
+	kind TEXT NOT NULL,
+	cause TEXT NOT NULL,
+	software TEXT NOT NULL,
+	previous_hash TEXT NOT NULL,
+	hash TEXT NOT NULL,
+	PRIMARY KEY (station, entry)
+);
+
+CREATE TABLE inbox_files (
+	station TEXT NOT NULL,
+	name TEXT NOT NULL,
+	signature TEXT NOT NULL,
+	PRIMARY KEY (station, name)
+);
+
+CREATE TABLE interval_revisions (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	run TEXT NOT NULL,
+	start_time DATETIME NOT NULL,
+	end_time DATETIME NOT NULL,
+	revision INTEGER NOT NULL,
+	withdrawn BOOLEAN NOT NULL,
+	gas_day DATE NOT NULL,
+	intervals_in_day INTEGER NOT NULL,
+	in_total BOOLEAN NOT NULL,
+	quality TEXT NOT NULL,
+	flags TEXT NOT NULL,
+	actual_volume_m3_e6 BIGINT,
+	standard_volume_m3_e6 BIGINT,
+	mass_kg_e6 BIGINT,
+	energy_mj_e6 BIGINT,
+	reverse_actual_volume_m3_e6 BIGINT,
+	reverse_standard_volume_m3_e6 BIGINT,
+	reverse_mass_kg_e6 BIGINT,
+	reverse_energy_mj_e6 BIGINT,
+	device_standard_volume_m3_e6 BIGINT,
+	actual_volume_uncertainty_m3 DOUBLE,
+	standard_volume_uncertainty_m3 DOUBLE,
+	mass_uncertainty_kg DOUBLE,
+	energy_uncertainty_mj DOUBLE,
+	reverse_actual_volume_uncertainty_m3 DOUBLE,
+	reverse_standard_volume_uncertainty_m3 DOUBLE,
+	reverse_mass_uncertainty_kg DOUBLE,
+	reverse_energy_uncertainty_mj DOUBLE,
+	error_limit_pct DOUBLE,
+	mass_error_limit_pct DOUBLE,
+	energy_error_limit_pct DOUBLE,
+	coverage DOUBLE,
+	flow_time_s DOUBLE,
+	substituted_share DOUBLE,
+	pressure_kpa DOUBLE,
+	temperature_degc DOUBLE,
+	reference_pressure_kpa DOUBLE NOT NULL,
+	reference_temperature_degc DOUBLE NOT NULL,
+	combustion_temperature_degc DOUBLE NOT NULL,
+	findings TEXT NOT NULL,
+	details TEXT NOT NULL,
+	budget TEXT NOT NULL,
+	PRIMARY KEY (station, entry, run, start_time)
+);
+
+CREATE INDEX revisions_by_gas_day ON interval_revisions (station, gas_day);
+
+CREATE UNIQUE INDEX revisions_of_interval ON interval_revisions (station, start_time, run, revision);
+
+CREATE TABLE pending (
+	id INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT,
+	station TEXT NOT NULL,
+	gas_day DATE NOT NULL,
+	start_time DATETIME NOT NULL,
+	end_time DATETIME NOT NULL,
+	cause TEXT NOT NULL
+);
+
+CREATE INDEX pending_by_gas_day ON pending (station, gas_day);
+
+CREATE TABLE reads (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	delivery BIGINT NOT NULL,
+	fingerprint TEXT NOT NULL,
+	accepted BOOLEAN NOT NULL,
+	held_back BOOLEAN NOT NULL,
+	message TEXT NOT NULL,
+	readings BIGINT NOT NULL,
+	first_time DATETIME,
+	last_time DATETIME,
+	PRIMARY KEY (station, entry)
+);
+
+CREATE INDEX reads_by_delivery ON reads (station, delivery, entry);
+
+CREATE TABLE rereads (
+	station TEXT NOT NULL,
+	delivery BIGINT NOT NULL,
+	PRIMARY KEY (station, delivery)
+);
+
+CREATE TABLE segments (
+	id INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT,
+	station TEXT NOT NULL,
+	delivery BIGINT NOT NULL,
+	run TEXT NOT NULL,
+	channels TEXT NOT NULL,
+	first_time DATETIME NOT NULL,
+	last_time DATETIME NOT NULL,
+	path TEXT NOT NULL,
+	row_group INTEGER NOT NULL
+);
+
+CREATE INDEX segments_by_delivery ON segments (station, delivery);
+
+CREATE INDEX segments_by_time ON segments (station, last_time);
+
+CREATE TABLE station_files (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	sha256 TEXT NOT NULL,
+	name TEXT NOT NULL,
+	timezone TEXT NOT NULL,
+	gas_day_start TEXT NOT NULL,
+	interval_s INTEGER NOT NULL,
+	text TEXT NOT NULL,
+	PRIMARY KEY (station, entry)
+);
+
+CREATE TABLE unpublished (
+	station TEXT NOT NULL,
+	gas_day DATE NOT NULL,
+	PRIMARY KEY (station, gas_day)
+);
+
+CREATE VIEW current_intervals AS
+SELECT station, run, gas_day, start_time, end_time, in_total, revision, entry,
+  actual_volume_m3_e6 / 1000000.0 AS actual_volume_m3,
+  standard_volume_m3_e6 / 1000000.0 AS standard_volume_m3,
+  mass_kg_e6 / 1000000.0 AS mass_kg,
+  energy_mj_e6 / 1000000.0 AS energy_mj,
+  reverse_actual_volume_m3_e6 / 1000000.0 AS reverse_actual_volume_m3,
+  reverse_standard_volume_m3_e6 / 1000000.0 AS reverse_standard_volume_m3,
+  reverse_mass_kg_e6 / 1000000.0 AS reverse_mass_kg,
+  reverse_energy_mj_e6 / 1000000.0 AS reverse_energy_mj,
+  device_standard_volume_m3_e6 / 1000000.0 AS device_standard_volume_m3,
+  actual_volume_uncertainty_m3,
+  standard_volume_uncertainty_m3,
+  mass_uncertainty_kg,
+  energy_uncertainty_mj,
+  reverse_actual_volume_uncertainty_m3,
+  reverse_standard_volume_uncertainty_m3,
+  reverse_mass_uncertainty_kg,
+  reverse_energy_uncertainty_mj,
+  error_limit_pct,
+  mass_error_limit_pct,
+  energy_error_limit_pct,
+  quality,
+  flags,
+  coverage,
+  flow_time_s,
+  substituted_share,
+  pressure_kpa,
+  temperature_degc,
+  reference_pressure_kpa,
+  reference_temperature_degc,
+  combustion_temperature_degc
+FROM interval_revisions r WHERE NOT r.withdrawn AND NOT EXISTS (
+    SELECT 1 FROM interval_revisions later
+    WHERE later.station = r.station AND later.start_time = r.start_time AND later.run = r.run
+      AND later.revision > r.revision);
+
+CREATE VIEW budget_lines AS
+SELECT station, run, gas_day, start_time, end_time, in_total,
+  json_extract(item.value, '$[0]') AS source,
+  json_extract(item.value, '$[1]') AS scope,
+  json_extract(item.value, '$[2]') AS direction,
+  json_extract(item.value, '$[3]') AS is_random,
+  json_extract(item.value, '$[4]') AS divisor,
+  json_extract(item.value, '$[5]') AS actual_volume_m3,
+  json_extract(item.value, '$[6]') AS standard_volume_m3,
+  json_extract(item.value, '$[7]') AS mass_kg,
+  json_extract(item.value, '$[8]') AS energy_mj
+FROM interval_revisions r, json_each(budget) AS item WHERE NOT r.withdrawn AND NOT EXISTS (
+    SELECT 1 FROM interval_revisions later
+    WHERE later.station = r.station AND later.start_time = r.start_time AND later.run = r.run
+      AND later.revision > r.revision);
+
+CREATE VIEW gas_days AS
+SELECT s.station, s.run, s.gas_day,
+  CASE WHEN s.n_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.actual_volume_m3 / 1000000.0 END AS actual_volume_m3,
+  CASE WHEN s.n_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.standard_volume_m3 / 1000000.0 END AS standard_volume_m3,
+  CASE WHEN s.n_mass_kg >= s.n_standard_volume_m3 THEN s.mass_kg / 1000000.0 END AS mass_kg,
+  CASE WHEN s.n_energy_mj >= s.n_standard_volume_m3 THEN s.energy_mj / 1000000.0 END AS energy_mj,
+  CASE WHEN s.n_reverse_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_actual_volume_m3 / 1000000.0 END AS reverse_actual_volume_m3,
+  CASE WHEN s.n_reverse_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_standard_volume_m3 / 1000000.0 END AS reverse_standard_volume_m3,
+  CASE WHEN s.n_reverse_mass_kg >= s.n_standard_volume_m3 THEN s.reverse_mass_kg / 1000000.0 END AS reverse_mass_kg,
+  CASE WHEN s.n_reverse_energy_mj >= s.n_standard_volume_m3 THEN s.reverse_energy_mj / 1000000.0 END AS reverse_energy_mj,
+  CASE WHEN s.n_device_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.device_standard_volume_m3 / 1000000.0 END AS device_standard_volume_m3,
+  CASE WHEN CASE WHEN s.n_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.actual_volume_m3 / 1000000.0 END IS NOT NULL THEN coalesce(u.actual_volume_uncertainty_m3, 0) END AS actual_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN s.n_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.standard_volume_m3 / 1000000.0 END IS NOT NULL THEN coalesce(u.standard_volume_uncertainty_m3, 0) END AS standard_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN s.n_mass_kg >= s.n_standard_volume_m3 THEN s.mass_kg / 1000000.0 END IS NOT NULL THEN coalesce(u.mass_uncertainty_kg, 0) END AS mass_uncertainty_kg,
+  CASE WHEN CASE WHEN s.n_energy_mj >= s.n_standard_volume_m3 THEN s.energy_mj / 1000000.0 END IS NOT NULL THEN coalesce(u.energy_uncertainty_mj, 0) END AS energy_uncertainty_mj,
+  CASE WHEN CASE WHEN s.n_reverse_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_actual_volume_m3 / 1000000.0 END IS NOT NULL THEN coalesce(u.reverse_actual_volume_uncertainty_m3, 0) END AS reverse_actual_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN s.n_reverse_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_standard_volume_m3 / 1000000.0 END IS NOT NULL THEN coalesce(u.reverse_standard_volume_uncertainty_m3, 0) END AS reverse_standard_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN s.n_reverse_mass_kg >= s.n_standard_volume_m3 THEN s.reverse_mass_kg / 1000000.0 END IS NOT NULL THEN coalesce(u.reverse_mass_uncertainty_kg, 0) END AS reverse_mass_uncertainty_kg,
+  CASE WHEN CASE WHEN s.n_reverse_energy_mj >= s.n_standard_volume_m3 THEN s.reverse_energy_mj / 1000000.0 END IS NOT NULL THEN coalesce(u.reverse_energy_uncertainty_mj, 0) END AS reverse_energy_uncertainty_mj,
+  100 * u.standard_volume_limit / nullif(CASE WHEN s.n_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.standard_volume_m3 / 1000000.0 END, 0) AS error_limit_pct,
+  100 * u.mass_limit / nullif(CASE WHEN s.n_mass_kg >= s.n_standard_volume_m3 THEN s.mass_kg / 1000000.0 END, 0) AS mass_error_limit_pct,
+  100 * u.energy_limit / nullif(CASE WHEN s.n_energy_mj >= s.n_standard_volume_m3 THEN s.energy_mj / 1000000.0 END, 0) AS energy_error_limit_pct,
+  CASE s.worst WHEN 0 THEN 'measured' WHEN 1 THEN 'substituted' WHEN 2 THEN 'edited' WHEN 3 THEN 'incomplete' END AS quality,
+  s.reference_pressure_kpa,
+  s.reference_temperature_degc,
+  s.combustion_temperature_degc
+FROM (SELECT station, CASE WHEN is_total = 1 THEN 'total' ELSE run END AS run, gas_day,
+  CASE WHEN count(DISTINCT start_time) < max(intervals_in_day) THEN 3
+    ELSE max(CASE quality WHEN 'measured' THEN 0 WHEN 'substituted' THEN 1 WHEN 'edited' THEN 2 WHEN 'incomplete' THEN 3 END) END AS worst,
+  sum(actual_volume_m3_e6) AS actual_volume_m3, count(actual_volume_m3_e6) AS n_actual_volume_m3,
+  sum(standard_volume_m3_e6) AS standard_volume_m3, count(standard_volume_m3_e6) AS n_standard_volume_m3,
+  sum(mass_kg_e6) AS mass_kg, count(mass_kg_e6) AS n_mass_kg,
+  sum(energy_mj_e6) AS energy_mj, count(energy_mj_e6) AS n_energy_mj,
+  sum(reverse_actual_volume_m3_e6) AS reverse_actual_volume_m3, count(reverse_actual_volume_m3_e6) AS n_reverse_actual_volume_m3,
+  sum(reverse_standard_volume_m3_e6) AS reverse_standard_volume_m3, count(reverse_standard_volume_m3_e6) AS n_reverse_standard_volume_m3,
+  sum(reverse_mass_kg_e6) AS reverse_mass_kg, count(reverse_mass_kg_e6) AS n_reverse_mass_kg,
+  sum(reverse_energy_mj_e6) AS reverse_energy_mj, count(reverse_energy_mj_e6) AS n_reverse_energy_mj,
+  sum(device_standard_volume_m3_e6) AS device_standard_volume_m3, count(device_standard_volume_m3_e6) AS n_device_standard_volume_m3,
+  CASE WHEN min(reference_pressure_kpa) = max(reference_pressure_kpa) THEN min(reference_pressure_kpa) END AS reference_pressure_kpa,
+  CASE WHEN min(reference_temperature_degc) = max(reference_temperature_degc) THEN min(reference_temperature_degc) END AS reference_temperature_degc,
+  CASE WHEN min(combustion_temperature_degc) = max(combustion_temperature_degc) THEN min(combustion_temperature_degc) END AS combustion_temperature_degc
+FROM interval_revisions r CROSS JOIN (SELECT 0 AS is_total UNION ALL SELECT 1) levels
+WHERE (is_total = 0 OR in_total) AND NOT r.withdrawn AND NOT EXISTS (
+    SELECT 1 FROM interval_revisions later
+    WHERE later.station = r.station AND later.start_time = r.start_time AND later.run = r.run
+      AND later.revision > r.revision)
+GROUP BY 1, 2, 3) s
+LEFT JOIN (SELECT station, run, gas_day,
+  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN actual_volume * actual_volume ELSE 0 END)) AS actual_volume_uncertainty_m3,
+  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN standard_volume * standard_volume ELSE 0 END)) AS standard_volume_uncertainty_m3,
+  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN mass * mass ELSE 0 END)) AS mass_uncertainty_kg,
+  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN energy * energy ELSE 0 END)) AS energy_uncertainty_mj,
+  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN actual_volume * actual_volume ELSE 0 END)) AS reverse_actual_volume_uncertainty_m3,
+  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN standard_volume * standard_volume ELSE 0 END)) AS reverse_standard_volume_uncertainty_m3,
+  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN mass * mass ELSE 0 END)) AS reverse_mass_uncertainty_kg,
+  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN energy * energy ELSE 0 END)) AS reverse_energy_uncertainty_mj,
+  sqrt(sum(CASE WHEN direction = 'forward' THEN standard_volume_limit * standard_volume_limit ELSE 0 END)) AS standard_volume_limit,
+  sqrt(sum(CASE WHEN direction = 'forward' THEN mass_limit * mass_limit ELSE 0 END)) AS mass_limit,
+  sqrt(sum(CASE WHEN direction = 'forward' THEN energy_limit * energy_limit ELSE 0 END)) AS energy_limit
+FROM (
+SELECT station, CASE WHEN is_total = 1 THEN 'total' ELSE run END AS run, gas_day AS gas_day, source, direction,
+  CASE WHEN is_random THEN start_time END AS random_interval,
+  sum(actual_volume_m3) AS actual_volume, sum(actual_volume_m3 * divisor) AS actual_volume_limit,
+  sum(standard_volume_m3) AS standard_volume, sum(standard_volume_m3 * divisor) AS standard_volume_limit,
+  sum(mass_kg) AS mass, sum(mass_kg * divisor) AS mass_limit,
+  sum(energy_mj) AS energy, sum(energy_mj * divisor) AS energy_limit
+FROM budget_lines CROSS JOIN (SELECT 0 AS is_total UNION ALL SELECT 1) levels
+WHERE is_total = 0 OR in_total
+GROUP BY 1, 2, 3, 4, 5, 6) sources
+GROUP BY 1, 2, 3) u
+  ON u.station = s.station AND u.run = s.run AND u.gas_day = s.gas_day;
+
+CREATE VIEW months AS
+SELECT s.station, s.run, s.month,
+  CASE WHEN s.n_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.actual_volume_m3 / 1000000.0 END AS actual_volume_m3,
+  CASE WHEN s.n_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.standard_volume_m3 / 1000000.0 END AS standard_volume_m3,
+  CASE WHEN s.n_mass_kg >= s.n_standard_volume_m3 THEN s.mass_kg / 1000000.0 END AS mass_kg,
+  CASE WHEN s.n_energy_mj >= s.n_standard_volume_m3 THEN s.energy_mj / 1000000.0 END AS energy_mj,
+  CASE WHEN s.n_reverse_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_actual_volume_m3 / 1000000.0 END AS reverse_actual_volume_m3,
+  CASE WHEN s.n_reverse_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_standard_volume_m3 / 1000000.0 END AS reverse_standard_volume_m3,
+  CASE WHEN s.n_reverse_mass_kg >= s.n_standard_volume_m3 THEN s.reverse_mass_kg / 1000000.0 END AS reverse_mass_kg,
+  CASE WHEN s.n_reverse_energy_mj >= s.n_standard_volume_m3 THEN s.reverse_energy_mj / 1000000.0 END AS reverse_energy_mj,
+  CASE WHEN s.n_device_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.device_standard_volume_m3 / 1000000.0 END AS device_standard_volume_m3,
+  CASE WHEN CASE WHEN s.n_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.actual_volume_m3 / 1000000.0 END IS NOT NULL THEN coalesce(u.actual_volume_uncertainty_m3, 0) END AS actual_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN s.n_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.standard_volume_m3 / 1000000.0 END IS NOT NULL THEN coalesce(u.standard_volume_uncertainty_m3, 0) END AS standard_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN s.n_mass_kg >= s.n_standard_volume_m3 THEN s.mass_kg / 1000000.0 END IS NOT NULL THEN coalesce(u.mass_uncertainty_kg, 0) END AS mass_uncertainty_kg,
+  CASE WHEN CASE WHEN s.n_energy_mj >= s.n_standard_volume_m3 THEN s.energy_mj / 1000000.0 END IS NOT NULL THEN coalesce(u.energy_uncertainty_mj, 0) END AS energy_uncertainty_mj,
+  CASE WHEN CASE WHEN s.n_reverse_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_actual_volume_m3 / 1000000.0 END IS NOT NULL THEN coalesce(u.reverse_actual_volume_uncertainty_m3, 0) END AS reverse_actual_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN s.n_reverse_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_standard_volume_m3 / 1000000.0 END IS NOT NULL THEN coalesce(u.reverse_standard_volume_uncertainty_m3, 0) END AS reverse_standard_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN s.n_reverse_mass_kg >= s.n_standard_volume_m3 THEN s.reverse_mass_kg / 1000000.0 END IS NOT NULL THEN coalesce(u.reverse_mass_uncertainty_kg, 0) END AS reverse_mass_uncertainty_kg,
+  CASE WHEN CASE WHEN s.n_reverse_energy_mj >= s.n_standard_volume_m3 THEN s.reverse_energy_mj / 1000000.0 END IS NOT NULL THEN coalesce(u.reverse_energy_uncertainty_mj, 0) END AS reverse_energy_uncertainty_mj,
+  100 * u.standard_volume_limit / nullif(CASE WHEN s.n_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.standard_volume_m3 / 1000000.0 END, 0) AS error_limit_pct,
+  100 * u.mass_limit / nullif(CASE WHEN s.n_mass_kg >= s.n_standard_volume_m3 THEN s.mass_kg / 1000000.0 END, 0) AS mass_error_limit_pct,
+  100 * u.energy_limit / nullif(CASE WHEN s.n_energy_mj >= s.n_standard_volume_m3 THEN s.energy_mj / 1000000.0 END, 0) AS energy_error_limit_pct,
+  CASE s.worst WHEN 0 THEN 'measured' WHEN 1 THEN 'substituted' WHEN 2 THEN 'edited' WHEN 3 THEN 'incomplete' END AS quality,
+  s.reference_pressure_kpa,
+  s.reference_temperature_degc,
+  s.combustion_temperature_degc
+FROM (SELECT station, run, substr(gas_day, 1, 7) AS month,
+  CASE WHEN count(*) < CAST(strftime('%d', min(gas_day), 'start of month', '+1 month', '-1 day') AS INTEGER) THEN 3 ELSE max(worst) END AS worst,
+  sum(actual_volume_m3) AS actual_volume_m3, sum(n_actual_volume_m3) AS n_actual_volume_m3,
+  sum(standard_volume_m3) AS standard_volume_m3, sum(n_standard_volume_m3) AS n_standard_volume_m3,
+  sum(mass_kg) AS mass_kg, sum(n_mass_kg) AS n_mass_kg,
+  sum(energy_mj) AS energy_mj, sum(n_energy_mj) AS n_energy_mj,
+  sum(reverse_actual_volume_m3) AS reverse_actual_volume_m3, sum(n_reverse_actual_volume_m3) AS n_reverse_actual_volume_m3,
+  sum(reverse_standard_volume_m3) AS reverse_standard_volume_m3, sum(n_reverse_standard_volume_m3) AS n_reverse_standard_volume_m3,
+  sum(reverse_mass_kg) AS reverse_mass_kg, sum(n_reverse_mass_kg) AS n_reverse_mass_kg,
+  sum(reverse_energy_mj) AS reverse_energy_mj, sum(n_reverse_energy_mj) AS n_reverse_energy_mj,
+  sum(device_standard_volume_m3) AS device_standard_volume_m3, sum(n_device_standard_volume_m3) AS n_device_standard_volume_m3,
+  CASE WHEN min(reference_pressure_kpa) = max(reference_pressure_kpa) THEN min(reference_pressure_kpa) END AS reference_pressure_kpa,
+  CASE WHEN min(reference_temperature_degc) = max(reference_temperature_degc) THEN min(reference_temperature_degc) END AS reference_temperature_degc,
+  CASE WHEN min(combustion_temperature_degc) = max(combustion_temperature_degc) THEN min(combustion_temperature_degc) END AS combustion_temperature_degc
+FROM (SELECT station, CASE WHEN is_total = 1 THEN 'total' ELSE run END AS run, gas_day,
+  CASE WHEN count(DISTINCT start_time) < max(intervals_in_day) THEN 3
+    ELSE max(CASE quality WHEN 'measured' THEN 0 WHEN 'substituted' THEN 1 WHEN 'edited' THEN 2 WHEN 'incomplete' THEN 3 END) END AS worst,
+  sum(actual_volume_m3_e6) AS actual_volume_m3, count(actual_volume_m3_e6) AS n_actual_volume_m3,
+  sum(standard_volume_m3_e6) AS standard_volume_m3, count(standard_volume_m3_e6) AS n_standard_volume_m3,
+  sum(mass_kg_e6) AS mass_kg, count(mass_kg_e6) AS n_mass_kg,
+  sum(energy_mj_e6) AS energy_mj, count(energy_mj_e6) AS n_energy_mj,
+  sum(reverse_actual_volume_m3_e6) AS reverse_actual_volume_m3, count(reverse_actual_volume_m3_e6) AS n_reverse_actual_volume_m3,
+  sum(reverse_standard_volume_m3_e6) AS reverse_standard_volume_m3, count(reverse_standard_volume_m3_e6) AS n_reverse_standard_volume_m3,
+  sum(reverse_mass_kg_e6) AS reverse_mass_kg, count(reverse_mass_kg_e6) AS n_reverse_mass_kg,
+  sum(reverse_energy_mj_e6) AS reverse_energy_mj, count(reverse_energy_mj_e6) AS n_reverse_energy_mj,
+  sum(device_standard_volume_m3_e6) AS device_standard_volume_m3, count(device_standard_volume_m3_e6) AS n_device_standard_volume_m3,
+  CASE WHEN min(reference_pressure_kpa) = max(reference_pressure_kpa) THEN min(reference_pressure_kpa) END AS reference_pressure_kpa,
+  CASE WHEN min(reference_temperature_degc) = max(reference_temperature_degc) THEN min(reference_temperature_degc) END AS reference_temperature_degc,
+  CASE WHEN min(combustion_temperature_degc) = max(combustion_temperature_degc) THEN min(combustion_temperature_degc) END AS combustion_temperature_degc
+FROM interval_revisions r CROSS JOIN (SELECT 0 AS is_total UNION ALL SELECT 1) levels
+WHERE (is_total = 0 OR in_total) AND NOT r.withdrawn AND NOT EXISTS (
+    SELECT 1 FROM interval_revisions later
+    WHERE later.station = r.station AND later.start_time = r.start_time AND later.run = r.run
+      AND later.revision > r.revision)
+GROUP BY 1, 2, 3) days
+GROUP BY 1, 2, 3) s
+LEFT JOIN (SELECT station, run, month,
+  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN actual_volume * actual_volume ELSE 0 END)) AS actual_volume_uncertainty_m3,
+  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN standard_volume * standard_volume ELSE 0 END)) AS standard_volume_uncertainty_m3,
+  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN mass * mass ELSE 0 END)) AS mass_uncertainty_kg,
+  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN energy * energy ELSE 0 END)) AS energy_uncertainty_mj,
+  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN actual_volume * actual_volume ELSE 0 END)) AS reverse_actual_volume_uncertainty_m3,
+  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN standard_volume * standard_volume ELSE 0 END)) AS reverse_standard_volume_uncertainty_m3,
+  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN mass * mass ELSE 0 END)) AS reverse_mass_uncertainty_kg,
+  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN energy * energy ELSE 0 END)) AS reverse_energy_uncertainty_mj,
+  sqrt(sum(CASE WHEN direction = 'forward' THEN standard_volume_limit * standard_volume_limit ELSE 0 END)) AS standard_volume_limit,
+  sqrt(sum(CASE WHEN direction = 'forward' THEN mass_limit * mass_limit ELSE 0 END)) AS mass_limit,
+  sqrt(sum(CASE WHEN direction = 'forward' THEN energy_limit * energy_limit ELSE 0 END)) AS energy_limit
+FROM (
+SELECT station, CASE WHEN is_total = 1 THEN 'total' ELSE run END AS run, substr(gas_day, 1, 7) AS month, source, direction,
+  CASE WHEN is_random THEN start_time END AS random_interval,
+  sum(actual_volume_m3) AS actual_volume, sum(actual_volume_m3 * divisor) AS actual_volume_limit,
+  sum(standard_volume_m3) AS standard_volume, sum(standard_volume_m3 * divisor) AS standard_volume_limit,
+  sum(mass_kg) AS mass, sum(mass_kg * divisor) AS mass_limit,
+  sum(energy_mj) AS energy, sum(energy_mj * divisor) AS energy_limit
+FROM budget_lines CROSS JOIN (SELECT 0 AS is_total UNION ALL SELECT 1) levels
+WHERE is_total = 0 OR in_total
+GROUP BY 1, 2, 3, 4, 5, 6) sources
+GROUP BY 1, 2, 3) u
+  ON u.station = s.station AND u.run = s.run AND u.month = s.month;
