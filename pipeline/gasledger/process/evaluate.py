@@ -6,12 +6,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gasledger.core.instants import DAWN
 from gasledger.process.analyses import read_analyses
 from gasledger.process.findings import episodes
 from gasledger.process.gas import GasModel
+from gasledger.process.limits import check_limits, condition_limits
 from gasledger.process.measure import measure
 from gasledger.process.parts import Part, fill_interval, sum_cells
 from gasledger.process.readings import ReadingSource
+from gasledger.process.samples import Analyses
 from gasledger.process.window import Window
 from gasledger.station.calendar import ONE_DAY, Calendar
 from gasledger.station.settings import Settings
@@ -48,6 +51,8 @@ def evaluate(station: Station, readings: ReadingSource, start: int, end: int) ->
                 in_total, reference = slot.settings.runs[run].in_total, _reference(slot.settings)
                 interval = Interval(station.id, run, first, last, day, len(day_edges) - 1, in_total, reference)
                 fill_interval(interval, slot.parts)
+                if slot.settings.limits:
+                    slot.findings += check_limits(interval, slot.settings.limits)
                 interval.findings = episodes(slot.findings)
                 intervals.append(interval)
         day += ONE_DAY
@@ -79,14 +84,21 @@ def _gather(station: Station, readings: ReadingSource, edges: list[int]) -> list
     return slots
 
 
+def gas_of(window: Window) -> tuple[Analyses, GasModel]:
+    """The window's compositions. A station with [gas_quality] has none: its runs read the gas as instruments."""
+    analyses = read_analyses(window) if window.settings.analysis else Analyses(np.array([DAWN]), {}, np.full(2, np.nan))
+    return analyses, GasModel(window.settings, analyses.fractions)
+
+
 def _sum_runs(window: Window) -> dict[str, list[Part]]:
-    analyses = read_analyses(window)
-    gas = GasModel(window.settings, analyses.fractions)
+    analyses, gas = gas_of(window)
     spans, parts = np.diff(window.edges).tolist(), {}
     for name, run in window.settings.runs.items():
         if not run.in_service:
             parts[name] = [Part.shut_in(span) for span in spans]
         elif measurement := measure(window, name, analyses, gas):
+            if window.settings.limits:
+                measurement.details.update(condition_limits(measurement.influences, measurement.conversion))
             parts[name] = sum_cells(measurement)
         else:
             parts[name] = [Part() for _ in spans]

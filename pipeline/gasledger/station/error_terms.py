@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
@@ -10,7 +10,7 @@ from gasledger.core.arrays import Floats
 from gasledger.core.uncertainty.budget import RECTANGULAR, Scope, Source
 from gasledger.errors import GasledgerError
 from gasledger.station.fields import Table
-from gasledger.station.units import parse_unit, split_quantity
+from gasledger.station.units import parse_quantity, parse_unit, split_quantity
 
 Form = Literal["relative", "span", "upper", "absolute"]
 _PERCENT_FORMS: dict[str, Form] = {"%": "relative", "%span": "span", "%upper": "upper"}
@@ -23,6 +23,14 @@ class Magnitude:
     form: Form
     size: float
     dimension: str | None = None
+
+
+class Signal(NamedTuple):
+    """The ends of a device's own scale, in SI."""
+
+    low: float
+    high: float
+    dimension: str
 
 
 def _parse_magnitude(text: object) -> Magnitude:
@@ -103,16 +111,56 @@ class ErrorTerm(StatedError):
         return self.name
 
 
+def _parse_signal(ends: object) -> Signal:
+    if not isinstance(ends, list) or len(ends) != 2:
+        raise GasledgerError('give the signal at both ends of the range, such as ["4 mA", "20 mA"]')
+    dimension = parse_unit(split_quantity(ends[0], "mA")[1]).dimension
+    low, high = (parse_quantity(end, dimension) for end in ends)
+    if low >= high:
+        raise GasledgerError("give the lower end first, then a higher upper one")
+    return Signal(low, high, dimension)
+
+
+class DeviceError(ErrorTerm):
+    """One source of error of an instrument, or of a later device in its chain, such as an analogue input."""
+
+    signal: Annotated[
+        Signal | None,
+        PlainValidator(_parse_signal),
+        WithJsonSchema({"type": "array", "items": {"type": "string"}, "examples": [["4 mA", "20 mA"]]}),
+    ] = None
+    """What the device carries at the two ends of the instrument's range. The value is then an error of that signal."""
+
+    def limit(self, reading: Floats | float, scale: tuple[float, float] | None = None) -> Floats | float:
+        if self.signal is None:
+            return super().limit(reading, scale)
+        assert scale is not None, "check_terms requires a range for errors of a signal"
+        low, high, _ = self.signal
+        per_signal = (scale[1] - scale[0]) / (high - low)
+        return per_signal * super().limit(low + (reading - scale[0]) / per_signal, (low, high))
+
+
 def check_terms(terms: Sequence[StatedError], dimension: str | None, *, has_range: bool = False) -> None:
-    """Refuse terms that cannot apply to an instrument of this dimension (None: only relative terms can)."""
+    """Refuse repeated names, and terms that cannot apply to an instrument of this dimension."""
     seen = set()
     for term in terms:
-        place = f"errors, '{term.label}'"
         if term.label in seen:
-            raise GasledgerError(f"{place}: the name is used twice; give each source a name of its own")
+            raise GasledgerError(f"errors, '{term.label}': the name is used twice; give each source a name of its own")
         seen.add(term.label)
-        if term.value.form == "absolute" and term.value.dimension != dimension:
-            remedy = f"% or a unit of {dimension}" if dimension else "%"
-            raise GasledgerError(f"{place}: the value is a {term.value.dimension}; give it in {remedy}")
-        if term.value.form in ("span", "upper") and not has_range:
-            raise GasledgerError(f"{place}: % {term.value.form} needs the instrument's `range`")
+        check_term(term, dimension, has_range=has_range)
+
+
+def check_term(term: StatedError, dimension: str | None, *, has_range: bool, range_key: str = "range") -> None:
+    """A `dimension` of None admits only relative terms."""
+    place = f"errors, '{term.label}'"
+    if isinstance(term, DeviceError) and term.signal:
+        if not has_range:
+            raise GasledgerError(f"{place}: `signal` needs the instrument's `{range_key}`")
+        dimension = term.signal.dimension
+    if term.value.form == "absolute" and term.value.dimension != dimension:
+        remedy = f"% or a unit of {dimension}" if dimension else "%"
+        if isinstance(term, DeviceError) and term.value.dimension in ("current", "resistance"):
+            remedy += ', or add the device\'s scale, such as signal = ["4 mA", "20 mA"]'
+        raise GasledgerError(f"{place}: the value is a {term.value.dimension}; give it in {remedy}")
+    if term.value.form in ("span", "upper") and not has_range:
+        raise GasledgerError(f"{place}: % {term.value.form} needs the instrument's `{range_key}`")

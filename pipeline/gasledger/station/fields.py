@@ -72,4 +72,9 @@ Angle = Annotated[float, quantity("angle"), written_as("angle")]
 Velocity = Annotated[float, NotNegative, quantity("velocity"), written_as("velocity")]
 VolumeFlow = Annotated[float, quantity("volume flow"), written_as("volume flow")]
 Fraction = Annotated[float, NotNegative, quantity("fraction"), written_as("fraction")]
+Share = Annotated[
+    float, Field(gt=-1, lt=1), quantity("fraction"), WithJsonSchema({"type": "string", "examples": ["0.5 %"]})
+]
+Density = Annotated[float, Positive, quantity("density"), written_as("density")]
+Viscosity = Annotated[float, Positive, quantity("viscosity"), written_as("viscosity")]
 ZoneName = Annotated[str, AfterValidator(_known_zone)]

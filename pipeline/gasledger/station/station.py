@@ -2,7 +2,7 @@
 
 import hashlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -53,7 +53,7 @@ class Station:
         kinds: dict[str, set[str]] = {}
         for epoch in self.epochs:
             for name, run in epoch.settings.runs.items():
-                kinds.setdefault(name, set()).add(run.pressure.kind)
+                kinds.setdefault(name, set()).update([run.pressure.kind] if run.pressure else [])
         return ReadSpec(
             timezone=first.timezone,
             runs=tuple(kinds),
@@ -61,9 +61,9 @@ class Station:
                 name: run.pressure.kind
                 for epoch in self.epochs
                 for name, run in epoch.settings.runs.items()
-                if len(kinds[name]) == 1
+                if run.pressure and len(kinds[name]) == 1
             },
-            volume_fractions=False,
+            volume_fractions="volume" in _bases(epoch.settings for epoch in self.epochs),
             sources=first.sources,
         )
 
@@ -83,6 +83,11 @@ class Station:
             mine, theirs = (station.settings_at(start).model_copy(update=_NOT_COMPUTED) for station in (self, other))
             if mine != theirs:
                 yield start, end
+
+
+def _bases(versions: Iterable[Settings]) -> set[str]:
+    """Whether the fractions that are read from files are by mole or by volume."""
+    return {s.chromatograph.basis if s.chromatograph else "mole" for s in versions if s.composition is None}
 
 
 @lru_cache(maxsize=1024)
@@ -107,6 +112,10 @@ def parse_station(station_id: str, text: str) -> Station:
         except GasledgerError as error:
             raise GasledgerError(f"{place}: changes[{number}]: {error}") from None
         versions[start] = validate(Settings, document, f"{place}: changes[{number}]"), change.reason
+    if len(_bases(settings for settings, _ in versions.values())) > 1:
+        raise GasledgerError(
+            f"{place}: changes: files cannot hold mole fractions at one time and volume fractions at another"
+        )
     runs = {name for settings, _ in versions.values() for name in settings.runs}
     for number, source in enumerate(base.sources, 1):
         if unknown := sorted(set(source.named_runs) - runs):

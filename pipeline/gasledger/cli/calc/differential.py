@@ -18,15 +18,6 @@ if TYPE_CHECKING:
 
 _UNCERTAINTY = "Expanded uncertainties (k = 2), in % or a unit"
 _MATERIAL = "steel-20, 12kh18n9t, or the expansion coefficient, as in 11.5ppm/K."
-# Each limit of use: its name for people, and the unit and factor that it is shown with.
-_LIMITS = {
-    "bore": ("the bore", " mm", 1e3),
-    "throat": ("the throat", " mm", 1e3),
-    "beta": ("the diameter ratio", "", 1.0),
-    "reynolds": ("the Reynolds number", "", 1.0),
-    "drop": ("the differential over the pressure", "", 1.0),
-    "roughness": ("10⁴ × roughness / bore", "", 1.0),
-}
 
 
 class FluidName(StrEnum):
@@ -182,10 +173,12 @@ def _fluid(
 
 
 def _broken_limits(flow: "DifferentialFlow") -> list[str]:
+    from gasledger.core.meters.differential import LIMIT_NAMES
+
     warnings = []
     for name, limit in flow.limits.items():
         if limit.broken:
-            label, unit, factor = _LIMITS[name]
+            label, (unit, factor) = LIMIT_NAMES[name], (" mm", 1e3) if name in ("bore", "throat") else ("", 1.0)
             side, bound = ("below", limit.lowest) if limit.value < limit.lowest else ("above", limit.highest)
             warnings.append(
                 f"{label} is {limit.value * factor:.5g}{unit}, {side} the limit of use of {bound * factor:.5g}{unit}; "

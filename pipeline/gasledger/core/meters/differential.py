@@ -23,6 +23,14 @@ Expansion = tuple[float, ...]
 MATERIALS: dict[str, Expansion] = {"steel-20": (11.1e-6, 7.7e-6, -3.4e-6), "12kh18n9t": (15.6e-6, 8.3e-6, -6.5e-6)}
 LARGEST_EXPANSION = 3e-4
 """1/K: above that of plastics, so that a coefficient which lacks its 10⁻⁶ is noticed."""
+LIMIT_NAMES = {
+    "bore": "the bore",
+    "throat": "the throat",
+    "beta": "the diameter ratio",
+    "reynolds": "the Reynolds number",
+    "drop": "the differential over the pressure",
+    "roughness": "10⁴ × roughness / bore",
+}
 
 _LARGEST_DROP = 0.25
 _TOLERANCE = 1e-13

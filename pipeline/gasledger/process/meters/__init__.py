@@ -1,22 +1,32 @@
 """The meter types. A new one is a module here, a model in `station.meters`, and a line in this table."""
 
-from typing import Any, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 from gasledger.core.arrays import Floats
-from gasledger.process.meters import flow, ultrasonic
-from gasledger.process.samples import Inputs, MeterSamples
+from gasledger.process.meters import differential, film, flow, frequency_difference, ultrasonic
+from gasledger.process.meters.equation import LineGas, MeterFlow
+from gasledger.process.samples import MeterSamples
 from gasledger.process.window import Window
 
 
-class MeterType(Protocol):
-    def read(self, window: Window, run: str, meter: Any) -> MeterSamples:
-        """The meter's validated samples."""
-
-    def flow(self, meter: Any, inputs: Inputs) -> Floats:
-        """Actual flow in m³/s before the meter factor, negative in reverse."""
+@dataclass(frozen=True)
+class MeterType:
+    read: Callable[[Window, str, Any], MeterSamples]
+    """The validated samples of a run's meter."""
+    flow: Callable[[Any, Floats, LineGas], MeterFlow]
+    """From the samples' signal to the flow as indicated, before any correction."""
+    power: float = 1.0
+    """The flow goes roughly as this power of the signal."""
+    usual_signal: float = 1.0
+    """Where to start when looking for the signal that gives a flow."""
 
 
 METER_TYPES: dict[str, MeterType] = {
-    "flow": flow,
-    "ultrasonic": ultrasonic,
+    "flow": MeterType(flow.read, flow.flow),
+    "ultrasonic": MeterType(ultrasonic.read, ultrasonic.flow),
+    "frequency-difference": MeterType(frequency_difference.read, frequency_difference.flow),
+    "differential": MeterType(differential.read, differential.flow, power=0.5, usual_signal=1e4),
+    "film": MeterType(film.read, film.flow, power=-1.0),
 }

@@ -7,29 +7,57 @@ from functools import partial
 import numpy as np
 
 from gasledger.core.arrays import Floats
-from gasledger.core.meters.ultrasonic import path_sound_speed, path_velocity
+from gasledger.core.meters.profile import TURBULENT_FROM, hydraulic_coefficient, path_reynolds
+from gasledger.core.meters.ultrasonic import path_sound_speed, path_velocity, time_from_frequency, time_from_phase
+from gasledger.process.meters.equation import Flag, LineGas, MeterFlow, MeterInput
 from gasledger.process.meters.paths import combine_paths
-from gasledger.process.samples import Inputs, MeterSamples
+from gasledger.process.samples import MeterSamples
 from gasledger.process.window import Window
 from gasledger.station.meters.ultrasonic import UltrasonicMeter
 
+_PREFIXES = {"time": "t", "phase": "phase", "frequency": "f"}
+
+
+def _channels(meter: UltrasonicMeter, path_number: int) -> list[str]:
+    return [f"{_PREFIXES[meter.signal]}_{way}_{path_number}" for way in ("against", "with")]
+
 
 def read(window: Window, run: str, meter: UltrasonicMeter) -> MeterSamples:
-    channels = [f"t_{way}_{n}" for n in range(1, len(meter.paths) + 1) for way in ("against", "with")]
+    channels = [channel for n in range(1, len(meter.paths) + 1) for channel in _channels(meter, n)]
     return combine_paths(window, run, channels, partial(_solve_paths, meter), meter.weights)
+
+
+def _transit_time(meter: UltrasonicMeter, recorded: Floats) -> Floats:
+    if meter.carrier:
+        return time_from_phase(recorded, meter.carrier)
+    return time_from_frequency(recorded) if meter.signal == "frequency" else recorded
 
 
 def _solve_paths(meter: UltrasonicMeter, channels: Mapping[str, Floats]) -> tuple[list[Floats], list[Floats]]:
     velocities, sound_speeds = [], []
-    for n, path in enumerate(meter.paths, 1):
-        times = [channels[f"t_{way}_{n}"] - path.delay for way in ("against", "with")]
+    for n, (path, length) in enumerate(zip(meter.paths, meter.lengths, strict=True), 1):
+        times = [_transit_time(meter, channels[name]) - path.delay for name in _channels(meter, n)]
         for time in times:
             # A dead path is recorded as a transit time of zero.
             time[time <= 0] = np.nan
-        velocities.append(path_velocity(times[0], times[1], path.length, path.angle))
-        sound_speeds.append(path_sound_speed(times[0], times[1], path.length))
+        velocities.append(path_velocity(times[0], times[1], length, path.angle))
+        sound_speeds.append(path_sound_speed(times[0], times[1], length))
     return velocities, sound_speeds
 
 
-def flow(meter: UltrasonicMeter, inputs: Inputs) -> Floats:
-    return inputs.signal * (math.pi * meter.bore**2 / 4)
+def flow(meter: UltrasonicMeter, velocity: Floats, gas: LineGas) -> MeterFlow:
+    def meter_input(name: str) -> MeterInput:
+        return MeterInput(meter.bore, 2 / meter.bore) if name == "bore" else MeterInput(velocity, 1 / velocity)
+
+    found = MeterFlow(velocity * (math.pi * meter.bore**2 / 4), meter_input)
+    if meter.hydraulic_coefficient:
+        reynolds = path_reynolds(velocity, meter.bore, gas.state.density, meter.viscosity or gas.viscosity())
+        coefficient = hydraulic_coefficient(reynolds)
+        # A run that stands still needs no gas to say so.
+        found.flow = np.where((velocity == 0) | (np.abs(found.flow) < meter.cut_off), 0.0, found.flow * coefficient)
+        found.details = {"reynolds": reynolds, "hydraulic_coefficient": coefficient}
+        slow = (reynolds < TURBULENT_FROM) & (np.abs(found.flow) > meter.cut_off)
+        found.flags.append(
+            Flag("meter_range", "profile", "the flow is not turbulent, so its profile is uncertain", slow)
+        )
+    return found

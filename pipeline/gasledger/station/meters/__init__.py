@@ -4,7 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
+from gasledger.station.meters.differential import DifferentialPressureMeter
+from gasledger.station.meters.film import FilmMeter
 from gasledger.station.meters.flow import FlowMeter
+from gasledger.station.meters.frequency_difference import FrequencyDifferenceMeter
 from gasledger.station.meters.ultrasonic import UltrasonicMeter
 
-AnyMeter = Annotated[UltrasonicMeter | FlowMeter, Field(discriminator="type")]
+AnyMeter = Annotated[
+    UltrasonicMeter | FlowMeter | FrequencyDifferenceMeter | DifferentialPressureMeter | FilmMeter,
+    Field(discriminator="type"),
+]

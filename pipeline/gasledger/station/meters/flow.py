@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from gasledger.station.meters.base import Meter
+from gasledger.station.meters.base import BodiedMeter
 
 
-class FlowMeter(Meter):
+class FlowMeter(BodiedMeter):
     """Takes the channel `flow`: the volume flow at line conditions, negative in reverse."""
 
     type: Literal["flow"]
