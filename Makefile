@@ -1,9 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
+AIRFLOW_PORT ?= 8080
 BIN := $(VENV)/bin
 # uv installs in seconds what pip takes minutes over. The lock file pins every version.
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint requirements.lock
 LOCK := pyproject.toml requirements.lock
+
+# Synthetic results must never reach a real ledger.
+unexport GASLEDGER_SITE GASLEDGER_DATABASE GASLEDGER_LAKE GASLEDGER_INBOX
 
 .PHONY: demo test test-slow lint bench airflow schemas lock
 
@@ -26,6 +30,10 @@ lint: $(VENV)/.everything
 # One of them alone: make bench ONLY=gas_properties
 bench: $(VENV)/.everything
 	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+airflow: $(VENV)/.everything
+	test -d demo-site/stations || $(BIN)/gasledger demo demo-site
+	$(BIN)/python -m gasledger.drivers.airflow.local demo-site --port $(AIRFLOW_PORT)
 
 schemas: $(VENV)/.everything
 	$(BIN)/python -m gasledger.schemas schemas

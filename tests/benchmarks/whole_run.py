@@ -1,0 +1,53 @@
+"""`gasledger run` on two four-path runs at 1 Hz, against pyarrow merely turning the same CSV files into Parquet.
+
+The second part takes ten times the data, and needs about 15 GB of temporary space.
+"""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from gasledger.simulate.station import SyntheticStation
+from tests.benchmarks.processes import GASLEDGER, cost_of, deliver_days, median, new_site
+
+STATION = SyntheticStation("bench", sample_period_s=1, condition_period_s=1)
+DAYS = 20
+REPEATS = 5
+
+PYARROW = """
+import pathlib, sys
+from pyarrow import csv, parquet
+for path in pathlib.Path(sys.argv[1]).glob("*.csv"):
+    parquet.write_table(csv.read_csv(path), f"{sys.argv[2]}/{path.stem}.parquet", compression="zstd")
+"""
+
+
+def fresh_run(site):
+    shutil.rmtree(site / "lake", ignore_errors=True)
+    for path in site.glob("ledger.sqlite*"):
+        path.unlink()
+    return cost_of(*GASLEDGER, "run", "--site", site)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch:
+        site = Path(scratch, "site")
+        inbox, calendar = site / "inbox" / STATION.id, new_site(site, STATION)
+        deliver_days(site, STATION, calendar, range(DAYS))
+        megabytes = sum(path.stat().st_size for path in inbox.iterdir()) / 1e6
+        print(
+            f"{DAYS} days, {DAYS * 86400 * len(STATION.runs)} samples, {megabytes:.0f} MB of CSV; median of {REPEATS}"
+        )
+        pairs = [(cost_of(sys.executable, "-c", PYARROW, inbox, scratch), fresh_run(site)) for _ in range(REPEATS)]
+        peer, ours = (median(costs) for costs in zip(*pairs, strict=True))
+        print(f"pyarrow:       {peer}\ngasledger run: {ours}\nratio: {ours.seconds / peer.seconds:.2f}", flush=True)
+
+        deliver_days(site, STATION, calendar, range(DAYS, 10 * DAYS))
+        large = fresh_run(site)
+        print(f"{10 * DAYS} days:      {large}")
+        print(f"ratio: {large.seconds / ours.seconds:.2f} in time, {large.peak_mb / ours.peak_mb:.2f} in memory")
+
+
+if __name__ == "__main__":
+    main()
