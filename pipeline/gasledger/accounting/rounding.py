@@ -21,7 +21,9 @@ def round_together(value: float | Decimal, uncertainty: float) -> tuple[str, str
 
 
 def plus_minus(value: float | Decimal | None, uncertainty: float | None) -> str:
-    return "" if value is None else " ± ".join(round_together(value, uncertainty or 0.0))
+    if value is None:
+        return ""
+    return " ± ".join(round_together(value, uncertainty or 0.0)) if value or uncertainty else "0"
 
 
 def grouped(number: Decimal) -> str:

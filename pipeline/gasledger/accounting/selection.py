@@ -11,7 +11,7 @@ from gasledger.station.calendar import Calendar, Period
 from gasledger.store import ledger
 from gasledger.store.intervals import current_intervals, stored_days
 from gasledger.store.records import Interval
-from gasledger.store.station_files import recorded_stations, station_version
+from gasledger.store.station_files import StationVersion, recorded_stations, station_version
 from gasledger.store.workspace import Workspace
 
 
@@ -35,6 +35,10 @@ class Selection:
             raise GasledgerError(f"the range ends on {last_day}, before it starts on {first_day}")
         return cls(station, first_day, last_day, as_of)
 
+    @property
+    def days(self) -> Period:
+        return Period(self.first or date.min, self.last or date.max)
+
     def clip(self, period: Period) -> Period:
         return Period(max(period.first, self.first or period.first), min(period.last, self.last or period.last))
 
@@ -57,18 +61,38 @@ class StationView:
 def station_views(workspace: Workspace, selection: Selection) -> Iterator[StationView]:
     """The selected stations that have results, all as of one moment of the database."""
     with workspace.database.reading() as connection:
+        for version, entry in selected_stations(workspace, connection, selection):
+            if stored := stored_days(connection, version.station, entry):
+                yield StationView(connection, version.station, version.calendar, entry, stored, selection.clip(stored))
+
+
+def selected_stations(
+    workspace: Workspace, connection: Connection, selection: Selection
+) -> Iterator[tuple[StationVersion, int | None]]:
+    """The selected stations that the ledger knows, each with the last entry that counts (None: all)."""
+    if selection.station is None:
         stations = recorded_stations(connection)
-        if selection.station is not None:
-            known = {*stations, *workspace.folder.station_ids()}
-            if selection.station not in known:
-                remedy = suggestion(selection.station, known) if known else "the site has none"
-                raise GasledgerError(f"no station '{selection.station}'; {remedy}")
-            stations = [selection.station]
-        for station in stations:
-            version, entry = station_version(connection, station), None
-            if version and selection.as_of is not None:
-                entry = ledger.head(connection, station, version.calendar.resolve(selection.as_of)).entry
-                version = station_version(connection, station, entry)
-            stored = stored_days(connection, station, entry)
-            if version and stored:
-                yield StationView(connection, station, version.calendar, entry, stored, selection.clip(stored))
+    elif "\0" not in selection.station and station_version(connection, selection.station):
+        stations = [selection.station]
+    elif selection.station in (known := {*recorded_stations(connection), *workspace.folder.station_ids()}):
+        stations = []
+    else:
+        remedy = suggestion(selection.station, known) if known else "the site has none"
+        raise GasledgerError(f"no station '{selection.station}'; {remedy}")
+    for station in stations:
+        version, entry = station_version(connection, station), None
+        if version and selection.as_of is not None:
+            entry = ledger.head(connection, station, version.calendar.resolve(selection.as_of)).entry
+            version = station_version(connection, station, entry)
+        if version:
+            yield version, entry
+
+
+def one_station(
+    workspace: Workspace, connection: Connection, station: str, as_of: str | datetime | None = None
+) -> tuple[StationVersion, int | None]:
+    for found in selected_stations(workspace, connection, Selection(station, as_of=as_of)):
+        return found
+    if as_of is None:
+        raise GasledgerError(f"{station} is not in the ledger yet; run `gasledger run`")
+    raise GasledgerError(f"{station} was not in the ledger at {as_of}")

@@ -10,8 +10,9 @@ from gasledger.core.instants import HOUR
 from gasledger.errors import GasledgerError, suggestion
 from gasledger.station.calendar import Period
 from gasledger.store.columns import FIGURE_COLUMNS, TOTAL
+from gasledger.store.day_sums import add_days, day_sums
 from gasledger.store.records import Interval
-from gasledger.store.tally import Tally
+from gasledger.store.tally import StationTally, Tally
 from gasledger.store.workspace import Workspace
 
 By = Literal["interval", "hour", "day", "month"]
@@ -26,24 +27,7 @@ class _Bin(NamedTuple):
 
 def tally_runs(intervals: Iterable[Interval], span: int, runs: Iterable[str] = ()) -> dict[str, Tally]:
     """By run, then the total, over a span of time. Time without a result counts as missing, never as zero."""
-    tallies, total = {run: Tally() for run in runs}, Tally()
-    filled = dict.fromkeys(tallies, 0)
-    counted_runs, counted_spans = set(), {}
-    for interval in intervals:
-        if interval.run not in tallies:
-            tallies[interval.run], filled[interval.run] = Tally(), 0
-        tallies[interval.run].add(interval)
-        filled[interval.run] += interval.end - interval.start
-        if interval.in_total:
-            total.add(interval)
-            counted_runs.add(interval.run)
-            counted_spans[interval.start] = interval.end - interval.start
-    for run, tally in tallies.items():
-        if filled[run] < span:
-            tally.add_missing(span - filled[run])
-    if (missing := span - sum(counted_spans.values())) > 0:
-        total.add_missing(missing * max(len(counted_runs), 1))
-    return {**dict(sorted(tallies.items())), TOTAL: total}
+    return StationTally(intervals).over(span, runs)
 
 
 def volumes(workspace: Workspace, by: By, selection: Selection) -> Iterator[dict[str, Any]]:
@@ -51,19 +35,29 @@ def volumes(workspace: Workspace, by: By, selection: Selection) -> Iterator[dict
     if by not in get_args(By):
         raise GasledgerError(f"cannot total by '{by}'; {suggestion(by, get_args(By))}")
     for view in station_views(workspace, selection):
-        if by == "hour" and view.calendar.interval > HOUR:
-            raise GasledgerError(f"{view.station} stores intervals longer than an hour; total it by interval or day")
-        runs: list[str] = []
-        for bin_, intervals in _binned(view, by, selection):
-            tallies = tally_runs(intervals, bin_.end - bin_.start, () if intervals else runs)
-            runs = [run for run in tallies if run != TOTAL]
-            start, end = view.calendar.local(bin_.start), view.calendar.local(bin_.end)
-            for run, tally in tallies.items():
-                key = {"station": view.station, "run": run, "gas_day": bin_.gas_day, "start": start, "end": end}
-                yield key | tally.figures()
+        yield from view_volumes(view, by, selection)
 
 
-def _binned(view: StationView, by: By, selection: Selection) -> Iterator[tuple[_Bin, list[Interval]]]:
+def view_volumes(view: StationView, by: By, selection: Selection) -> Iterator[dict[str, Any]]:
+    if by == "hour" and view.calendar.interval > HOUR:
+        raise GasledgerError(f"{view.station} stores intervals longer than an hour; total it by interval or day")
+    runs: set[str] = set()
+    for bin_, tally in (_from_day_sums if by in ("day", "month") else _from_intervals)(view, by, selection):
+        runs = (set(tally.tallies) - {TOTAL}) or runs
+        start, end = view.calendar.local(bin_.start), view.calendar.local(bin_.end)
+        for run, figures in tally.over(bin_.end - bin_.start, runs).items():
+            key = {"station": view.station, "run": run, "gas_day": bin_.gas_day, "start": start, "end": end}
+            yield key | figures.figures()
+
+
+def _from_day_sums(view: StationView, by: By, selection: Selection) -> Iterator[tuple[_Bin, StationTally]]:
+    sums = day_sums(view.connection, view.station, view.period, view.entry)
+    for bin_ in _bins(view, by, selection):
+        days = Period(bin_.gas_day, view.calendar.day_of(bin_.end - 1)).days()
+        yield bin_, add_days(view.station, (sums[day] for day in days if day in sums))
+
+
+def _from_intervals(view: StationView, by: By, selection: Selection) -> Iterator[tuple[_Bin, StationTally]]:
     """Each bin with its intervals, from the station's first result to its last."""
     intervals = view.intervals()
     upcoming = next(intervals, None)
@@ -77,7 +71,7 @@ def _binned(view: StationView, by: By, selection: Selection) -> Iterator[tuple[_
             upcoming = next(intervals, None)
         begun = begun or bool(within)
         if begun:
-            yield bin_, within
+            yield bin_, StationTally(within)
 
 
 def _bins(view: StationView, by: By, selection: Selection) -> Iterator[_Bin]:

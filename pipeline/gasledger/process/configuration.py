@@ -4,11 +4,14 @@ from sqlalchemy import Connection, delete
 
 from gasledger.process.inbox import forget_seen
 from gasledger.process.reach import affected
+from gasledger.station.calendar import Period
 from gasledger.station.station import Station
 from gasledger.store import ledger, station_files
 from gasledger.store.database import Database
+from gasledger.store.day_sums import refresh_day_sums
 from gasledger.store.deliveries import find_deliveries
 from gasledger.store.pending import enqueue
+from gasledger.store.published import mark_unpublished
 from gasledger.store.segments import find_segments
 from gasledger.store.tables import ledger as tables
 from gasledger.store.tables.work import rereads
@@ -35,6 +38,16 @@ def record_station_file(database: Database, station: Station) -> bool:
             _queue_recomputation(connection, previous.parse(), station, cause)
             _queue_rereads(connection, previous.parse(), station)
     return True
+
+
+def requeue(database: Database, station_id: str, period: Period, cause: str) -> None:
+    """Have some gas days computed and published again. Results that come out the same make no revision."""
+    with database.writing(station_id) as connection:
+        if version := station_files.station_version(connection, station_id):
+            enqueue(connection, station_id, version.calendar, [version.calendar.span(period)], cause)
+            mark_unpublished(connection, station_id, period.days())
+            for day in period.days():
+                refresh_day_sums(connection, station_id, day)
 
 
 def _cause(old: Station, new: Station) -> str:

@@ -7,14 +7,16 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from gasledger.process.adjustments import propose_adjustment
 from gasledger.store import ledger
+from gasledger.store.columns import same_amount
+from gasledger.store.day_sums import refresh_day_sums
 from gasledger.store.intervals import latest_revisions, to_row
 from gasledger.store.published import mark_unpublished
 from gasledger.store.records import Interval
 from gasledger.store.tables.ledger import interval_revisions
 
-# Relative differences below these are floating-point noise. Budgets hold numerical derivatives, which have more.
-_QUANTITY_NOISE = 1e-11
+# Relative differences below this are floating-point noise: budgets hold numerical derivatives.
 _OTHER_NOISE = 1e-5
 _EXACT_FIELDS = ("end", "gas_day", "intervals_in_day", "in_total", "reference", "quality", "findings", "coverage")
 _ROUNDED_FIELDS = ("flow_time_s", "substituted_share", "pressure_kpa", "temperature_degc", "details", "budget")
@@ -25,12 +27,6 @@ def differences(old: Interval, new: Interval) -> list[str]:
     names = [name for name, amount in old.quantities.items() if not same_amount(amount, new.quantities[name])]
     names += [name for name in _EXACT_FIELDS if getattr(old, name) != getattr(new, name)]
     return names + [name for name in _ROUNDED_FIELDS if not _close(getattr(old, name), getattr(new, name))]
-
-
-def same_amount(old: int | None, new: int | None) -> bool:
-    if old is None or new is None:
-        return old is new
-    return abs(old - new) <= 1 + _QUANTITY_NOISE * abs(old)
 
 
 def _close(old: Any, new: Any) -> bool:
@@ -45,6 +41,14 @@ def _close(old: Any, new: Any) -> bool:
     )
 
 
+def _next_revision(old: Interval | None, new: Interval) -> Interval:
+    if old is None:
+        return replace(new, revision=1)
+    # A revision that is made for another reason must not carry noise into a billed figure.
+    kept = {name: amount for name, amount in old.quantities.items() if same_amount(amount, new.quantities[name])}
+    return replace(new, revision=old.revision + 1, quantities=new.quantities | kept)
+
+
 def record_results(
     connection: Connection, station: str, span: tuple[int, int], results: Sequence[Interval], cause: str
 ) -> int:
@@ -54,13 +58,16 @@ def record_results(
     for new in results:
         old, withdrawn = stored.pop((new.run, new.start), (None, False))
         if old is None or withdrawn or differences(old, new):
-            rows.append(to_row(replace(new, revision=old.revision + 1 if old else 1)))
+            rows.append(to_row(_next_revision(old, new)))
             days |= {new.gas_day, (old or new).gas_day}
     for old, withdrawn in stored.values():
         if not withdrawn:
             rows.append(to_row(replace(old, revision=old.revision + 1), withdrawn=True))
             days.add(old.gas_day)
     if rows:
-        ledger.append(connection, station, "results", cause, {interval_revisions: rows})
+        entry = ledger.append(connection, station, "results", cause, {interval_revisions: rows})
         mark_unpublished(connection, station, days)
+        for day in sorted(days):
+            refresh_day_sums(connection, station, day)
+            propose_adjustment(connection, station, day, entry)
     return len(rows)

@@ -1,5 +1,6 @@
 """The names and units under which results are stored and shown."""
 
+from decimal import Decimal
 from typing import Literal, get_args
 
 from gasledger.core.uncertainty.budget import DIRECTIONS, QUANTITIES, Direction
@@ -7,6 +8,7 @@ from gasledger.core.uncertainty.budget import DIRECTIONS, QUANTITIES, Direction
 # Quantities are whole numbers of 10⁻⁶ of their unit, so that sums are exact.
 DECIMALS = 6
 FIXED_POINT = 10**DECIMALS
+_NOISE = 1e-11
 
 UNITS = dict(zip(QUANTITIES, ("m3", "m3", "kg", "mj"), strict=True))
 
@@ -15,6 +17,18 @@ Quality = Literal["measured", "substituted", "edited", "incomplete"]
 QUALITIES: tuple[Quality, ...] = get_args(Quality)
 
 TOTAL = "total"
+
+
+def to_decimal(amount: int | None, decimals: int = DECIMALS) -> Decimal | None:
+    """A fixed-point amount as the exact number that it stands for."""
+    return None if amount is None else Decimal(f"{amount}e-{decimals}")
+
+
+def same_amount(old: int | None, new: int | None) -> bool:
+    """Whether two fixed-point amounts differ by no more than floating-point noise."""
+    if old is None or new is None:
+        return old is new
+    return abs(old - new) <= 1 + _NOISE * abs(old)
 
 
 def quantity_column(quantity: str, direction: Direction = "forward", part: str = "") -> str:
@@ -26,7 +40,9 @@ def quantity_column(quantity: str, direction: Direction = "forward", part: str =
 
 
 DEVICE_VOLUME = "device_standard_volume_m3"
-QUANTITY_COLUMNS = (*(quantity_column(q, d) for d in DIRECTIONS for q in QUANTITIES), DEVICE_VOLUME)
+BILLED_COLUMNS = tuple(quantity_column(q, d) for d in DIRECTIONS for q in QUANTITIES)
+QUANTITY_COLUMNS = (*BILLED_COLUMNS, DEVICE_VOLUME)
+KWH_COLUMNS = {"energy_kwh": "energy_mj", "reverse_energy_kwh": "reverse_energy_mj"}
 UNCERTAINTY_COLUMNS = {quantity_column(q, d, "uncertainty"): (q, d) for d in DIRECTIONS for q in QUANTITIES}
 LIMIT_COLUMNS = {
     "error_limit_pct": "standard_volume",

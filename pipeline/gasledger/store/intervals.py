@@ -21,6 +21,11 @@ from gasledger.store.tables.ledger import interval_revisions as revisions
 from gasledger.store.tally import Tally
 
 _LONGEST_INTERVAL = 2 * DAY
+_LATER = revisions.alias("later")
+_SUPERSEDED = exists().where(
+    *(_LATER.c[key] == revisions.c[key] for key in ("station", "start_time", "run")),
+    _LATER.c.revision > revisions.c.revision,
+)
 
 
 def to_row(interval: Interval, *, withdrawn: bool = False) -> dict[str, Any]:
@@ -65,14 +70,9 @@ def from_row(row: Mapping[Any, Any]) -> Interval:
 
 def is_latest(up_to_entry: int | None = None) -> ColumnElement[bool]:
     """Selects each interval's latest revision, as the ledger stood at an entry or as it stands now."""
-    later = revisions.alias("later")
-    superseded = exists().where(
-        *(later.c[key] == revisions.c[key] for key in ("station", "start_time", "run")),
-        later.c.revision > revisions.c.revision,
-    )
     if up_to_entry is None:
-        return ~superseded
-    return (revisions.c.entry <= up_to_entry) & ~superseded.where(later.c.entry <= up_to_entry)
+        return ~_SUPERSEDED
+    return (revisions.c.entry <= up_to_entry) & ~_SUPERSEDED.where(_LATER.c.entry <= up_to_entry)
 
 
 def current_intervals(

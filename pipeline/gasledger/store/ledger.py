@@ -48,24 +48,34 @@ def append(connection: Connection, station: str, kind: str, cause: str, rows: Ma
         for table, table_rows in rows.items()
         if table_rows
     }
-    digest = entry_hash(entry, {table.name: table_rows for table, table_rows in keyed.items()})
-    connection.execute(entries.insert(), {**entry, "hash": digest})
+    entry["rows_hash"] = rows_hash({table.name: table_rows for table, table_rows in keyed.items()})
+    connection.execute(entries.insert(), {**entry, "hash": entry_hash(entry)})
     for table, table_rows in keyed.items():
         connection.execute(table.insert(), table_rows)
     return previous.entry + 1
 
 
-def entry_hash(entry: Row, rows: Mapping[str, Sequence[Row]]) -> str:
-    """SHA-256 over the entry (less its own hash) and its rows, by table name, whatever order they come in."""
-    lines = [f"{table} {_canonical(row)}" for table, table_rows in rows.items() for row in table_rows]
-    heading = _canonical({name: value for name, value in entry.items() if name != "hash"})
-    return hashlib.sha256("\n".join([heading, *sorted(lines)]).encode()).hexdigest()
+def rows_hash(rows: Mapping[str, Sequence[Row]]) -> str:
+    """SHA-256 over an entry's rows, by table name, whatever order they come in."""
+    lines = [f"{table} {canonical(row)}" for table, table_rows in rows.items() for row in table_rows]
+    return hashlib.sha256("\n".join(sorted(lines)).encode()).hexdigest()
 
 
-def _canonical(row: Row) -> str:
+def entry_hash(entry: Row) -> str:
+    """SHA-256 over the entry. It holds its rows by their hash, so a chain can be followed without showing them."""
+    heading = canonical({name: value for name, value in entry.items() if name != "hash"})
+    return hashlib.sha256(heading.encode()).hexdigest()
+
+
+def entry_row(connection: Connection, station: str, entry: int) -> Row:
+    query = select(entries).where(entries.c.station == station, entries.c.entry == entry)
+    return dict(connection.execute(query).mappings().one())
+
+
+def canonical(row: Row) -> str:
     # Empty columns are left out, so that a column added by a later version leaves old hashes valid.
     filled = {name: value for name, value in row.items() if value is not None}
-    return json.dumps(filled, sort_keys=True, separators=(",", ":"), default=str, allow_nan=False)
+    return json.dumps(filled, sort_keys=True, separators=(",", ":"), default=str)
 
 
 def _storable(value: Any) -> Any:

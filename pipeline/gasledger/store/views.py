@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from gasledger.core.uncertainty.budget import COVERAGE_FACTOR, QUANTITIES
 from gasledger.store.columns import (
+    BILLED_COLUMNS,
     CONDITION_COLUMNS,
+    KWH_COLUMNS,
     LIMIT_COLUMNS,
     QUALITIES,
     QUANTITY_COLUMNS,
@@ -149,6 +151,39 @@ LEFT JOIN ({_combined_sources(period, expression)}) u
   ON u.station = s.station AND u.run = s.run AND u.{period} = s.{period}"""
 
 
+def _billing_lines(sql: _Dialect) -> str:
+    quantities = [f"{sql.from_fixed_point.format(name + '_e6')} AS {name}" for name in (*BILLED_COLUMNS, *KWH_COLUMNS)]
+    others = [*UNCERTAINTY_COLUMNS, "calorific_value_mj_m3", "quality", "flags", *REFERENCE_COLUMNS]
+    return f"""SELECT station, entry, feed_position, line_id, resolution, gas_day, start_time, end_time,
+  adjustment, refers_to,
+  {_listed(quantities + others)}
+FROM billed"""
+
+
+def _adjustments(sql: _Dialect) -> str:
+    columns = []
+    for name in BILLED_COLUMNS:
+        amounts = {"old": f"p.old_{name}_e6", "new": f"p.new_{name}_e6"}
+        amounts["difference"] = "(coalesce({new}, 0) - coalesce({old}, 0))".format(**amounts)
+        columns += [f"{sql.from_fixed_point.format(amount)} AS {side}_{name}" for side, amount in amounts.items()]
+    return f"""SELECT p.station, p.gas_day, p.number, coalesce(d.decision, 'proposed') AS status, p.cause,
+  proposed.recorded_at AS proposed_at, decided.recorded_at AS decided_at, d.author, d.reason,
+  {_listed(columns)}
+FROM proposals p
+JOIN entries proposed ON proposed.station = p.station AND proposed.entry = p.entry
+LEFT JOIN decisions d ON d.station = p.station AND d.gas_day = p.gas_day AND d.number = p.number
+LEFT JOIN entries decided ON decided.station = d.station AND decided.entry = d.entry"""
+
+
+_EDIT_LOG = """SELECT e.station, e.number, e.kind, e.run, e.channel, e.start_time, e.end_time, e.value, e.uncertainty,
+  e.author, e.reason, made.recorded_at AS made_at,
+  withdrawn.recorded_at AS withdrawn_at, w.author AS withdrawn_by, w.reason AS withdrawal_reason
+FROM edits e
+JOIN entries made ON made.station = e.station AND made.entry = e.entry
+LEFT JOIN edit_withdrawals w ON w.station = e.station AND w.number = e.number
+LEFT JOIN entries withdrawn ON withdrawn.station = w.station AND withdrawn.entry = w.entry"""
+
+
 def _views(dialect: str) -> dict[str, str]:
     sql = _DIALECTS[dialect]
     return {
@@ -156,6 +191,9 @@ def _views(dialect: str) -> dict[str, str]:
         "budget_lines": _budget_lines(sql),
         "gas_days": _totals(sql, "gas_day", "gas_day", _day_sums()),
         "months": _totals(sql, "month", sql.month, _month_sums(sql)),
+        "billing_lines": _billing_lines(sql),
+        "adjustments": _adjustments(sql),
+        "edit_log": _EDIT_LOG,
     }
 
 

@@ -1,8 +1,9 @@
 """Budgets that keep the identity of every error source, so that sums over time and runs keep their correlation."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from operator import add
 from typing import Literal, NamedTuple
 
 COVERAGE_FACTOR = 2.0
@@ -58,6 +59,10 @@ class _Key(NamedTuple):
     interval: int | None
 
 
+Layout = list[tuple[str, str, Direction, bool]]
+_WIDTH = 2 * len(QUANTITIES)
+
+
 class Budget:
     """Sums each source over all that is added, and only then combines the sources in quadrature.
 
@@ -87,7 +92,21 @@ class Budget:
 
     def _accumulate(self, key: _Key, values: list[float]) -> None:
         known = self._sums.get(key)
-        self._sums[key] = values if known is None else [a + b for a, b in zip(known, values, strict=True)]
+        self._sums[key] = values if known is None else list(map(add, known, values))
+
+    def packed(self) -> tuple[Layout, list[float]]:
+        """The sources and their sums, each random one in quadrature over its intervals."""
+        sums: dict[tuple[str, str, Direction, bool], list[float]] = {}
+        for key, values in self._sums.items():
+            name = key.station, key.source, key.direction, key.interval is not None
+            sums[name] = list(map(math.hypot, sums[name], values)) if name in sums else values
+        return list(sums), [value for values in sums.values() for value in values]
+
+    def add_packed(self, layout: Layout, values: Sequence[float], start: int) -> None:
+        """Add what `packed` gave for a stretch of time that begins at `start` and overlaps no other that is added."""
+        for n, (station, source, direction, random) in enumerate(layout):
+            key = _Key(station, source, direction, start if random else None)
+            self._accumulate(key, list(values[n * _WIDTH : (n + 1) * _WIDTH]))
 
     def components(self, quantity: str, direction: Direction = "forward") -> list[Component]:
         """The sources that act on a quantity, largest first."""

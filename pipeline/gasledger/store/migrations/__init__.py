@@ -36,7 +36,7 @@ def migrate(database: Database) -> None:
     from alembic import command
     from alembic.config import Config
 
-    from gasledger.store.views import create_statements, drop_statements
+    from gasledger.store import guards, views
 
     with database.writing("") as connection:
         if _stored_revision(connection) == known[-1]:
@@ -44,8 +44,8 @@ def migrate(database: Database) -> None:
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(_FOLDER).replace("%", "%%"))
         raw = connection.execution_options(no_parameters=True)
-        for statement in drop_statements(connection.dialect.name) if stored else ():
+        for statement in views.drop_statements(connection.dialect.name) + guards.drop_statements(connection):
             raw.exec_driver_sql(statement)
         command.upgrade(config, "head")
-        for statement in create_statements(connection.dialect.name):
+        for statement in views.create_statements(connection.dialect.name) + guards.create_statements(connection):
             raw.exec_driver_sql(statement)

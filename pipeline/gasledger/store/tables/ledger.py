@@ -18,6 +18,7 @@ entries = ledger_table(
     Column("cause", Text, nullable=False),
     Column("software", Text, nullable=False),
     Column("previous_hash", Text, nullable=False),
+    Column("rows_hash", Text, nullable=False),
     Column("hash", Text, nullable=False),
 )
 

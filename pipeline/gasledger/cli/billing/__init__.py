@@ -1,0 +1,110 @@
+"""`gasledger billing`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from gasledger.cli.ledger_options import PeriodArgument, StationArgument
+from gasledger.cli.options import AsOfOption, SiteOption, StationOption
+from gasledger.cli.output import tell
+from gasledger.errors import GasledgerError
+
+app = typer.Typer(help="Give lines to a billing system.", no_args_is_help=True)
+
+ByOption = Annotated[Literal["hour", "day"], typer.Option(help="The period of a line.")]
+FileFormatOption = Annotated[
+    Literal["csv", "json", "parquet", "xlsx"] | None,
+    typer.Option("--format", help="Default: as the output's name ends, else csv."),
+]
+OutputOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Written at once, with FILE.sha256. Default: standard output.")
+]
+
+
+@app.command()
+def export(
+    station: StationArgument,
+    period: PeriodArgument,
+    by: ByOption = "hour",
+    form: FileFormatOption = None,
+    output: OutputOption = None,
+    decimals: Annotated[
+        int | None, typer.Option(metavar="N", help="Round quantities, so that they add up to the rounded total.")
+    ] = None,
+    as_of: AsOfOption = None,
+    site: SiteOption = None,
+) -> None:
+    """Write a period's lines: final if it is closed, with its approved adjustments."""
+    from gasledger.accounting.adjustments import adjustments
+    from gasledger.accounting.billing import billing_lines
+    from gasledger.accounting.selection import Selection
+    from gasledger.cli.volumes import warn_of_pending_work
+    from gasledger.station.calendar import Period
+    from gasledger.store.workspace import Workspace
+
+    days = Period.parse(period)
+    selection = Selection(station, days.first, days.last, as_of)
+    with Workspace(site) as workspace:
+        lines = billing_lines(workspace, station, days, by, as_of, decimals)
+        _write(lines, form, output)
+        volume, energy = (sum(line[name] or 0 for line in lines) for name in ("standard_volume_m3", "energy_kwh"))
+        tell(f"Lines: {len(lines)}. Total forward: {volume} m³, {energy} kWh.")
+        if provisional := sum(line["status"] == "provisional" for line in lines):
+            tell(f"note: provisional lines, whose gas days are not closed: {provisional}")
+            warn_of_pending_work(workspace, selection)
+        if incomplete := sum(line["quality"] == "incomplete" for line in lines):
+            tell(f"note: incomplete lines: {incomplete}")
+        if absent := len(set(days.days()) - {line["gas_day"] for line in lines}):
+            tell(f"note: gas days of {days} without results, and so without lines: {absent}")
+        for adjustment in adjustments(workspace, selection, "proposed"):
+            tell(f"note: adjustment {adjustment['id']} is proposed, and not billed until it is approved")
+
+
+@app.command()
+def feed(
+    cursor: Annotated[str | None, typer.Option(metavar="TEXT", help="Where the last call ended.")] = None,
+    cursor_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Holds the cursor, and is moved on once the lines are written.")
+    ] = None,
+    by: ByOption = "hour",
+    station: StationOption = None,
+    limit: Annotated[int | None, typer.Option(metavar="N", help="At most this many lines.")] = None,
+    form: FileFormatOption = None,
+    output: OutputOption = None,
+    site: SiteOption = None,
+) -> None:
+    """Write the final lines that are new since a cursor, of all stations."""
+    from gasledger.accounting import billing
+    from gasledger.accounting.files import atomically
+    from gasledger.station.documents import read_text
+    from gasledger.store.workspace import Workspace
+
+    if cursor and cursor_file:
+        raise GasledgerError("give either --cursor or --cursor-file")
+    if cursor_file and cursor_file.exists() and not (cursor := read_text(cursor_file, str(cursor_file)).strip()):
+        raise GasledgerError(f"{cursor_file} is empty; remove it to receive every line from the beginning")
+    if cursor_file and output and output.exists():
+        raise GasledgerError(f"{output} exists, and its lines would be lost; move it away or choose another name")
+    with Workspace(site) as workspace:
+        page = billing.feed(workspace, cursor, by, station, limit)
+    _write(page.lines, form, output)
+    if cursor_file:
+        with atomically(cursor_file) as draft:
+            draft.write_text(f"{page.cursor}\n", encoding="utf-8")
+    tell(f"Lines: {len(page.lines)}{', and more are waiting' if page.more else ''}. Next cursor: {page.cursor}")
+
+
+def _write(lines: list[dict[str, Any]], form: str | None, output: Path | None) -> None:
+    from gasledger.accounting.billing_files import FORMATS, render, write_lines
+
+    if output is not None:
+        ending = output.suffix.lower().removeprefix(".")
+        digest = write_lines(lines, output, form or (ending if ending in FORMATS else "csv"))
+        tell(f"Wrote {output}, SHA-256 {digest}.")
+    elif form in ("parquet", "xlsx") and sys.stdout.isatty():
+        raise GasledgerError(f"{form} cannot be shown in a terminal; give --output FILE")
+    else:
+        sys.stdout.buffer.write(render(lines, form or "csv"))
+        sys.stdout.buffer.flush()

@@ -1,0 +1,134 @@
+"""Billing lines: a gas day's totals by day and by hour, and the lines that take billed totals to corrected ones."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from datetime import date
+from fractions import Fraction
+from typing import Any, Literal
+
+from gasledger.core.instants import HOUR
+from gasledger.station.calendar import Calendar, Period, to_datetime
+from gasledger.store.columns import (
+    BILLED_COLUMNS,
+    KWH_COLUMNS,
+    REFERENCE_COLUMNS,
+    TOTAL,
+    UNCERTAINTY_COLUMNS,
+    same_amount,
+)
+from gasledger.store.records import Interval
+from gasledger.store.tally import StationTally
+
+# The columns of the table `billed`, less station, entry and feed position.
+BillingLine = dict[str, Any]
+Resolution = Literal["hour", "day"]
+RESOLUTIONS: tuple[Resolution, ...] = ("day", "hour")
+
+AMOUNTS = tuple(f"{name}_e6" for name in BILLED_COLUMNS)
+DESCRIPTIONS = (*UNCERTAINTY_COLUMNS, "calorific_value_mj_m3", "quality", "flags", *REFERENCE_COLUMNS)
+MJ_PER_KWH = Fraction(18, 5)
+
+
+def round_running(amounts: Iterable[int | None], step: Fraction | int, opening: int = 0) -> list[int | None]:
+    """Amounts in whole steps. It is the running total that is rounded, so they add up to the rounded total.
+
+    >>> round_running([4, 4, None, 4, 0], 10)
+    [0, 1, None, 0, 0]
+    """
+
+    def steps(total: int) -> int:
+        size = int(abs(total) / Fraction(step) + Fraction(1, 2))
+        return size if total >= 0 else -size
+
+    rounded: list[int | None] = []
+    for amount in amounts:
+        rounded.append(None if amount is None else steps(opening + amount) - steps(opening))
+        opening += amount or 0
+    return rounded
+
+
+def lines_of_day(station: str, calendar: Calendar, day: date, intervals: Sequence[Interval]) -> list[BillingLine]:
+    """The station's total for the day, then for each hour, or for each interval where those are longer."""
+    start, end = calendar.span(Period(day, day))
+    lines = [_line(f"{station}:{day}", "day", start, end, intervals)]
+    for start, end in itertools.pairwise(calendar.edges(day, max(HOUR, calendar.interval))):
+        within = [interval for interval in intervals if start <= interval.start < end]
+        lines.append(_line(f"{station}:{day}:{to_datetime(start):%Y%m%dT%H%MZ}", "hour", start, end, within))
+    return _with_kwh([line | {"gas_day": day, "timezone": calendar.timezone} for line in lines], [])
+
+
+def _line(line_id: str, resolution: Resolution, start: int, end: int, intervals: Sequence[Interval]) -> BillingLine:
+    tally = StationTally(intervals).over(end - start)[TOTAL]
+    figures = tally.figures()
+    return {
+        "line_id": line_id,
+        "resolution": resolution,
+        "start_time": start,
+        "end_time": end,
+        "adjustment": None,
+        "refers_to": None,
+        **{f"{name}_e6": tally.quantity(name) for name in BILLED_COLUMNS},
+        **{name: figures[name] for name in DESCRIPTIONS},
+    }
+
+
+def _with_kwh(lines: list[BillingLine], earlier: Sequence[BillingLine]) -> list[BillingLine]:
+    for resolution, (kwh, mj) in itertools.product(RESOLUTIONS, KWH_COLUMNS.items()):
+        opening = sum(line[f"{mj}_e6"] or 0 for line in earlier if line["resolution"] == resolution)
+        chosen = [line for line in lines if line["resolution"] == resolution]
+        amounts = round_running((line[f"{mj}_e6"] for line in chosen), MJ_PER_KWH, opening)
+        for line, amount in zip(chosen, amounts, strict=True):
+            line[f"{kwh}_e6"] = amount
+    return lines
+
+
+def add_lines(lines: Iterable[BillingLine]) -> dict[str, int | None]:
+    """The sum of each amount; None where no line has it."""
+    sums: dict[str, int | None] = dict.fromkeys(AMOUNTS)
+    for line, name in itertools.product(lines, AMOUNTS):
+        if line[name] is not None:
+            sums[name] = (sums[name] or 0) + line[name]
+    return sums
+
+
+def _by_account(lines: Iterable[BillingLine]) -> dict[tuple[Any, ...], list[BillingLine]]:
+    """Only lines for the same time and at the same reference conditions can be set against each other."""
+    accounts: dict[tuple[Any, ...], list[BillingLine]] = {}
+    for line in lines:
+        key = tuple(line[name] for name in ("resolution", "start_time", "end_time", *REFERENCE_COLUMNS))
+        accounts.setdefault(key, []).append(line)
+    return accounts
+
+
+def bill_the_same(some: Iterable[BillingLine], others: Iterable[BillingLine]) -> bool:
+    """Whether two sets of one day's lines come to the same amounts for every hour, noise aside."""
+    mine, theirs = _by_account(some), _by_account(others)
+    for key in mine.keys() | theirs.keys():
+        old, new = add_lines(mine.get(key, ())), add_lines(theirs.get(key, ()))
+        if not all(same_amount(old[name] or 0, new[name] or 0) for name in AMOUNTS):
+            return False
+    return True
+
+
+def adjustment_lines(billed: Sequence[BillingLine], corrected: Sequence[BillingLine], number: int) -> list[BillingLine]:
+    """What must be added to a day's billed lines. Those for other times or conditions are reversed whole."""
+    old, new = _by_account(billed), _by_account(corrected)
+    originals = {(line["resolution"], line["start_time"]): line for line in billed if line["adjustment"] is None}
+    whole_day = next(line for line in originals.values() if line["resolution"] == "day")
+    lines = []
+    for key in [*(key for key in old if key not in new), *new]:
+        before, after = add_lines(old.get(key, ())), add_lines(new.get(key, ()))
+        change = {
+            name: None if before[name] is after[name] is None else (after[name] or 0) - (before[name] or 0)
+            for name in AMOUNTS
+        }
+        if any(change.values()):
+            model = (new.get(key) or old[key])[0]
+            stem = model["line_id"].partition(":adj")[0]
+            names = {
+                "line_id": f"{stem}:adj{number}" if key in new else f"{stem}:adj{number}:reversal",
+                "adjustment": number,
+                "refers_to": originals.get(key[:2], whole_day)["line_id"],
+            }
+            lines.append(model | change | names)
+    return _with_kwh(lines, billed)
