@@ -1,4 +1,5 @@
 import gzip
+import io
 import os
 import subprocess
 import sys
@@ -19,11 +20,17 @@ from tests.support import ROOT
 
 HEADER, *LINES = CLEAN.splitlines(keepends=True)
 SHEET = [NAMES, *ROWS]
+CELL = "<c><v>1</v></c>"
 EPOCH = [1761278400, 1761278400, 1761278430]
 
 
 def with_column(name, cells):
     return parquet(TABLE.set_column(NAMES.index(name), name, cells))
+
+
+def with_part(name, xml):
+    with zipfile.ZipFile(io.BytesIO(workbook(data=SHEET))) as book:
+        return zipped({part: book.read(part) for part in book.namelist()} | {name: xml})
 
 
 FORMATS = {
@@ -111,7 +118,11 @@ REFUSED = {
     "more than 2 deep": lambda: gzip.compress(gzip.compress(gzip.compress(CLEAN.encode()))),
     "longer than 1 MiB": lambda: CLEAN + "1" * 2**21,
     "more than 4,096 columns": lambda: HEADER.rstrip() + ",x" * 5000 + "\n",
-    "column XFD and row 1048576": lambda: workbook(cells=["XFD1048576"], data=SHEET),
+    "1,048,576 rows and 16,384 columns": lambda: workbook(cells=["XFD1048576"], data=SHEET),
+    "5,001 rows and 5,000 columns": lambda: with_part(
+        "xl/worksheets/sheet2.xml", f"<row>{CELL * 5000}</row>" + f"<row>{CELL}</row>" * 5000
+    ),
+    "over 20,000,000 cells": lambda: with_part("xl/sharedStrings.xml", '<sst uniqueCount="99999999999"></sst>'),
 }
 
 
@@ -119,6 +130,12 @@ REFUSED = {
 def test_refusals_name_the_file_and_the_cause(read_once, cause):
     with pytest.raises(ValueError, match=f"^data.csv[:,] .*{cause}"):
         read_once(REFUSED[cause]())
+
+
+def test_endless_blank_rows(read_once, monkeypatch):
+    monkeypatch.setattr(limits, "BLANK_ROWS", 1000)
+    assert read_once(CLEAN + "\n" * 1000) == EXPECTED
+    assert "row 1005: more than 1,000 blank rows" in read_once.refusal(CLEAN + "\n" * 10**6)
 
 
 def test_a_file_beyond_the_size_limit_is_refused_unread(tmp_path):

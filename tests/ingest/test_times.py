@@ -69,6 +69,11 @@ def test_two_columns_that_excel_left_as_numbers(read, stamp):
     assert times(read, table(stamp, header="date;time")) == ["2025-10-24 16:05:00"]
 
 
+def test_a_days_total_under_its_date_is_a_summary(read):
+    assert len(times(read, table("24.10.2025;19:05", "24.10.2025;Total", header="date;time"))) == 1
+    assert read.layout.set_aside == [(3, "'24.10.2025 Total' is not a time")]
+
+
 def test_a_date_whose_time_is_missing_is_not_midnight(read):
     assert "row 3" in read.refusal(table("24.10.2025;19:05", "24.10.2025;", header="date;time"), runs="A")
 

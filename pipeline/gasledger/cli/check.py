@@ -65,3 +65,5 @@ def _check_delivery(folder: "SiteFolder", file: Path, station_id: str | None) ->
         show(f"{label:{width}}  {text}")
     for note in found.notes:
         tell(f"note: {note}")
+    if found.refusal:
+        raise GasledgerError(found.refusal)

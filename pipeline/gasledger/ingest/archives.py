@@ -14,7 +14,6 @@ from typing import IO, Any
 
 from gasledger.errors import GasledgerError
 from gasledger.ingest import limits
-from gasledger.ingest.readings import quoted
 from gasledger.ingest.text import Opener
 
 _LITTER = ("__macosx", "thumbs.db", "desktop.ini")
@@ -77,7 +76,18 @@ def gunzipped(content: Content) -> Content:
         with content.open() as packed, gzip.GzipFile(fileobj=packed) as stream:
             yield io.BufferedReader(_Bounded(stream, content.room))
 
+    if content.path and _declared_size(content.path) > content.room:
+        # The trailer of a cut file is noise, so the excess is proved by unpacking, which is far quicker than reading.
+        with open_unpacked() as stream:
+            while stream.read(limits.MIB):
+                pass
     return Content(open_unpacked, content.room)
+
+
+def _declared_size(path: Path) -> int:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 4))
+        return int.from_bytes(file.read(), "little")
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -85,6 +95,15 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
     if "xl/workbook.bin" in names or {"mimetype", "content.xml"} <= names:
         raise GasledgerError("it is an xlsb or OpenDocument file; save it as xlsx or CSV")
     return "xl/workbook.xml" in names
+
+
+def open_member(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:
+    if entry.flag_bits & 1:
+        raise GasledgerError("it is protected by a password; deliver it without one")
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        # zipfile unpacks the other methods without any bound on memory.
+        raise GasledgerError("it is packed by an unusual method; use deflate")
+    return archive.open(entry)
 
 
 def members(archive: zipfile.ZipFile, room: int) -> Iterator[tuple[str, Content]]:
@@ -102,9 +121,4 @@ def members(archive: zipfile.ZipFile, room: int) -> Iterator[tuple[str, Content]
         parts = entry.filename.casefold().split("/")
         if parts[-1].startswith((".", "~$")) or any(part in _LITTER for part in parts):
             continue
-        if entry.flag_bits & 1:
-            raise GasledgerError(f"{quoted(entry.filename)} is protected by a password; deliver it without one")
-        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            # zipfile unpacks the other methods without any bound on memory.
-            raise GasledgerError(f"{quoted(entry.filename)} is packed by an unusual method; use deflate")
-        yield entry.filename, Content(partial(archive.open, entry), room * entry.compress_size // packed)
+        yield entry.filename, Content(partial(open_member, archive, entry), room * entry.compress_size // packed)

@@ -3,9 +3,15 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+import pyarrow as pa
+
+from gasledger.arrow import Array, is_valid, take, to_numpy
 from gasledger.core.arrays import Floats, Ints
 from gasledger.errors import GasledgerError
-from gasledger.ingest.arrays import Array, take
+
+# Spaces of every kind, and what spreadsheets put round a cell to keep it text: 'A or ="A".
+PADDING = " \t\r\n\0\u00a0\u202f\u2009\u200b\ufeff\"'="
 
 
 class RowError(GasledgerError):
@@ -40,3 +46,16 @@ class Batch:
 
 Survey = Callable[[], Iterator[Batch]]
 """Goes through the table afresh, without effects, in search of a clue that its first rows lack."""
+
+
+def labels_of(array: Array) -> tuple[list[str], Ints]:
+    """A column's distinct texts without their padding, and each cell's place among them."""
+    if not pa.types.is_dictionary(array.type):
+        array = array.cast(pa.string()).dictionary_encode()
+    places: dict[str, int] = {}
+    merged = [places.setdefault((text or "").strip(PADDING), len(places)) for text in array.dictionary.to_pylist()]
+    codes = to_numpy(array.indices, np.int32)
+    if array.null_count:
+        codes = np.where(is_valid(array.indices), codes, len(merged))
+        merged.append(places.setdefault("", len(places)))
+    return list(places), np.array(merged, np.int64)[codes]

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
+from gasledger.arrow import Array, byte_matrix, is_valid
 from gasledger.core.arrays import Bools, Ints
-from gasledger.ingest.arrays import Array, byte_matrix, is_valid, labels_of
+from gasledger.ingest.batches import labels_of
 from gasledger.ingest.zones import DAY, SECOND
 from gasledger.station.sources import DateOrder
 

@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
+from gasledger.arrow import is_true
 from gasledger.ingest import text
-from gasledger.ingest.arrays import PADDING, is_true
-from gasledger.ingest.batches import Batch, RowError
+from gasledger.ingest.batches import PADDING, Batch, RowError
 from gasledger.ingest.dates import TIME_SHAPE, looks_like_date
 from gasledger.ingest.last_line import ends_cut_short
 from gasledger.ingest.names import Vocabulary, split_header
@@ -184,6 +184,10 @@ class DelimitedText:
         width = len(plan.first_row)
         if self._dialect.gaps or not sifter.has_all_fields(plan.first_row):
             return None
+        # pyarrow would make a full row of each empty line, and so exhaust memory on a block of them.
+        sample = block[start::4099]
+        if (sample.count(b"\n") - 20) * width > 2 * len(sample):
+            return None
         # Fields beyond the header must stay empty, which the null type checks.
         as_text = {
             **dict.fromkeys(plan.columns, pa.string()),
@@ -211,6 +215,8 @@ class DelimitedText:
             if stamps.null_count or (has_quotes and len(table) != block.count(b"\n", start)):
                 return None
             if pa.types.is_string(stamps.type) and not is_true(pc.match_substring_regex(stamps, TIME_SHAPE)).all():
+                return None
+            if plan.date is not None and not is_true(pc.match_substring_regex(cells[plan.time], r"\d")).all():
                 return None
             return Batch(np.arange(number, number + len(table)), cells)
         return None

@@ -14,6 +14,8 @@ COLUMNS = 4096
 LINE_BYTES = 1 * MIB
 HEAD_ROWS = 200
 TRAILING_ROWS = 100
+# Excel can export all 1,048,576 rows of a sheet, however few it uses.
+BLANK_ROWS = 2_000_000
 REPEATED_HOUR_ROWS = 4_000_000
 # A worksheet and a Parquet row group are the two things that their libraries unpack whole.
 WORKBOOK_BYTES = 1 * GIB

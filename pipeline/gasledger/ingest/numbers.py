@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gasledger.arrow import Array, is_true, is_valid, take, to_numpy
 from gasledger.core.arrays import Bools, Floats, Ints
-from gasledger.ingest.arrays import PADDING, Array, is_true, is_valid, labels_of, numbers_of, take
-from gasledger.ingest.batches import Batch, RowError, Survey
+from gasledger.ingest.batches import PADDING, Batch, RowError, Survey, labels_of
 from gasledger.ingest.readings import Layout, quoted
 from gasledger.station.channels import fold_name
 from gasledger.station.units import Unit, find_unit
@@ -84,7 +84,7 @@ class Numbers:
     def read(self, batch: Batch, column: int, name: str, unit: Unit) -> Values:
         cells = batch.cells[column]
         if pa.types.is_floating(cells.type):
-            numbers = numbers_of(cells, np.float64)
+            numbers = to_numpy(cells, np.float64)
             present = is_valid(cells) if cells.null_count else None
             if (finite := np.isfinite(numbers)).all():
                 return Values(numbers, present)
@@ -95,7 +95,7 @@ class Numbers:
         numbers = batch.typed[column].copy() if column in batch.typed else np.full(len(batch), np.nan)
         plain = np.flatnonzero(is_true(pc.match_substring_regex(cells, _PLAIN[mark])))
         pointed = take(cells, plain) if mark == "." else pc.replace_substring(take(cells, plain), ",", ".")
-        numbers[plain] = numbers_of(pointed.cast(pa.float64()), np.float64)
+        numbers[plain] = to_numpy(pointed.cast(pa.float64()), np.float64)
         others = np.flatnonzero(~np.isfinite(numbers))
         labels, codes = labels_of(take(cells, others))
         first_rows = batch.rows[others[np.unique(codes, return_index=True)[1]]]
@@ -188,7 +188,7 @@ class Quality:
     def apply(self, values: Values, batch: Batch, column: int) -> Values:
         """Make a bad reading of each cell, empty or not, that a flag condemns."""
         labels, codes = _flag_labels(batch, column)
-        bad = np.array([not self._is_good(label, batch, column, codes == place) for place, label in enumerate(labels)])[
+        bad = np.array([not self._is_good(label, batch, column, codes, place) for place, label in enumerate(labels)])[
             codes
         ]
         if not bad.any():
@@ -198,7 +198,7 @@ class Quality:
         present = None if values.present is None else values.present | bad
         return Values(np.where(bad, np.nan, values.numbers), present, words, word_of)
 
-    def _is_good(self, label: str, batch: Batch, column: int, cells: Bools) -> bool:
+    def _is_good(self, label: str, batch: Batch, column: int, codes: Ints, place: int) -> bool:
         key = self._key(label)
         if self._good is not None:
             return key in self._good
@@ -212,7 +212,7 @@ class Quality:
         )
         if not self._is_opc:
             raise RowError(
-                batch.rows[cells.argmax()],
+                batch.rows[(codes == place).argmax()],
                 f"quality {quoted(label)} means good in some systems and bad in others; "
                 "list the good flags in a [[sources]] table, such as good_quality = [0]",
             )

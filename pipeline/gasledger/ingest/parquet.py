@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from gasledger.arrow import Array
 from gasledger.errors import GasledgerError
 from gasledger.ingest import limits
-from gasledger.ingest.arrays import PADDING, Array
-from gasledger.ingest.batches import Batch
+from gasledger.ingest.batches import PADDING, Batch
 from gasledger.ingest.plan import Plan, Row
 from gasledger.ingest.readings import Layout, quoted
 

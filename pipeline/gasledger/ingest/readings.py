@@ -126,7 +126,6 @@ class Layout:
             ("Rows set aside", self._rows_set_aside()),
             ("Bad readings", ", ".join(f"{n} × {quoted(word)}" for word, n in self.bad_words.most_common(8))),
             ("Held back", "the end of the file, which is still being written" if self.held_back else ""),
-            *(("Note", warning) for warning in self.warnings),
         ]
         return [(label, text) for label, text in lines if text]
 

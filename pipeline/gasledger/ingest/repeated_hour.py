@@ -8,8 +8,7 @@ import numpy as np
 
 from gasledger.core.arrays import Bools, Ints
 from gasledger.ingest import limits
-from gasledger.ingest.arrays import labels_of
-from gasledger.ingest.batches import Batch, RowError
+from gasledger.ingest.batches import Batch, RowError, labels_of
 from gasledger.ingest.zones import DAY, clock_text
 
 _REMEDY = (

@@ -7,9 +7,9 @@ from itertools import islice
 
 import numpy as np
 
+from gasledger.arrow import Array, float_array, text_array
 from gasledger.ingest import limits
-from gasledger.ingest.arrays import PADDING, Array, float_array, text_array
-from gasledger.ingest.batches import Batch, RowError
+from gasledger.ingest.batches import PADDING, Batch, RowError
 from gasledger.ingest.dates import looks_like_time
 from gasledger.ingest.plan import Plan
 from gasledger.ingest.readings import Layout, quoted
@@ -17,6 +17,7 @@ from gasledger.station.sources import fold_tag
 
 NumberedRow = tuple[int, Sequence[object]]
 _CELLS_PER_BATCH = 500_000
+_is_word = re.compile(r"\D+").fullmatch
 
 
 def cell_text(cell: object) -> str:
@@ -53,12 +54,12 @@ class RowSifter:
         self._width = len(plan.names)
         self._least_width = max(len(_folded(plan.names)), plan.columns[-1] + 1)
         self._trailing: list[tuple[int, str]] = []
-        self._misshapen = 0
+        self._misshapen = self._blank_rows = 0
         self._has_data = False
 
     def data_follows(self) -> None:
         """Called on meeting data, which makes a fault of any stray row before it."""
-        self._has_data = True
+        self._has_data, self._blank_rows = True, 0
         if self._trailing:
             raise RowError(*self._trailing[0])
 
@@ -67,6 +68,8 @@ class RowSifter:
 
     def has_time(self, row: Sequence[object]) -> bool:
         text = cell_text(row[self._key]) if self._key < len(row) else ""
+        if self._plan.date is not None and self._plan.time < len(row) and _is_word(cell_text(row[self._plan.time])):
+            return False
         if looks_like_time(text):
             return True
         try:
@@ -76,6 +79,11 @@ class RowSifter:
 
     def sift(self, rows: Iterable[NumberedRow]) -> Iterator[NumberedRow]:
         for number, row in rows:
+            if row.count("") == len(row):
+                self._blank_rows += 1
+                if self._blank_rows > limits.BLANK_ROWS:
+                    raise RowError(number, f"more than {limits.BLANK_ROWS:,} blank rows follow each other")
+                continue
             has_time = self.has_time(row)
             if has_time and (len(row) == self._width or self.has_all_fields(row)):
                 self.data_follows()
@@ -92,7 +100,7 @@ class RowSifter:
             self._misshapen += 1
             cause = f"{len(row)} fields where the header has {self._width}"
         else:
-            stamp = cell_text(row[self._key]) if self._key < len(row) else ""
+            stamp = " ".join(cell_text(row[column]) for column in self._plan.time_columns if column < len(row)).strip()
             cause = f"{quoted(stamp)} is not a time" if stamp else f"no time beside {quoted(first)}"
         self._trailing.append((number, cause))
         if self._misshapen > 1 or len(self._trailing) > limits.TRAILING_ROWS:

@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
+from gasledger.arrow import text_array
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.errors import GasledgerError
-from gasledger.ingest.arrays import labels_of, text_array
-from gasledger.ingest.batches import Batch, RowError
+from gasledger.ingest.batches import Batch, RowError, labels_of
 from gasledger.ingest.names import Meaning, Vocabulary, is_stray_component, stray_component_error
 from gasledger.ingest.numbers import ALL_IS_WELL, Numbers, Quality, Values, mark_shown_by, status_codes
 from gasledger.ingest.plan import NothingRecognised, Plan, Row, cell_at, make_plan

@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gasledger.arrow import Array, is_true, is_valid, take, text_array, to_numpy
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.errors import GasledgerError
-from gasledger.ingest.arrays import PADDING, Array, is_true, is_valid, labels_of, numbers_of, take, text_array
-from gasledger.ingest.batches import Batch, RowError, Survey
+from gasledger.ingest.batches import PADDING, Batch, RowError, Survey, labels_of
 from gasledger.ingest.dates import NO_ZONE, ORDERS, DateFields, date_fields, zone_offset
 from gasledger.ingest.plan import Plan
 from gasledger.ingest.readings import Layout, quoted
@@ -64,7 +64,7 @@ def _from_numbers(numbers: Floats, form: str) -> Floats:
 def _as_numbers(texts: Array) -> Floats | None:
     if not is_true(pc.match_substring_regex(texts, _NUMBER)).all():
         return None
-    return numbers_of(pc.replace_substring(texts, ",", ".").cast(pa.float64()), np.float64)
+    return to_numpy(pc.replace_substring(texts, ",", ".").cast(pa.float64()), np.float64)
 
 
 def _serial_date(serial: float) -> str:
@@ -174,7 +174,7 @@ class Times:
         if cells.null_count:
             self._require(is_valid(cells), batch)
         self._layout.time_format = "ISO 8601"
-        time = numbers_of(cells.cast(pa.timestamp("us", cells.type.tz), safe=False), np.int64)
+        time = to_numpy(cells.cast(pa.timestamp("us", cells.type.tz), safe=False), np.int64)
         return time, np.full(len(time), cells.type.tz is not None)
 
     def _texts(self, batch: Batch) -> Array:

@@ -6,41 +6,67 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
+from typing import IO
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from gasledger.errors import GasledgerError
 from gasledger.ingest import limits
+from gasledger.ingest.archives import open_member
 from gasledger.ingest.batches import Batch
 from gasledger.ingest.plan import Plan, Row
 from gasledger.ingest.readings import Layout, listed, quoted
 from gasledger.ingest.rows import RowSifter, cell_text, gather
 from gasledger.station.sources import Source, fold_tag
 
-_CELL_COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
-_CELL_ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d{1,12})""")
+_COLUMN_LETTERS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
+_ROW_NUMBER = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d{1,12})""")
+_STRING_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d{1,30})""")
+_CELL = re.compile(rb"<(?:\w+:)?c[\s/>]")
+_ROW_END = re.compile(rb"</(?:\w+:)?row>")
+# What holds nothing but a style takes no room.
+_EMPTY_CELL = re.compile(rb"<c r=[^<>]*(?:/>|></c>)")
+_EMPTY_ROW = re.compile(rb"<row r=[^<>]*(?:/>|>\s*</row>)")
+
+
+def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
+    """XML in pieces that end with a row where they can."""
+    rest = b""
+    while chunk := stream.read(limits.MIB):
+        xml = rest + chunk
+        cut = xml.rfind(b"</row>") + 6 if b"</row>" in xml else max(xml.rfind(b"<"), len(xml) - 1024)
+        rest = xml[cut:]
+        yield xml[:cut]
+    yield rest
+
+
+def _reach(stream: IO[bytes]) -> tuple[int, int]:
+    """How many rows and columns a part of the workbook makes calamine reserve. Cells need not state their place."""
+    last_row = row_count = columns = 1
+    for piece in _pieces(stream):
+        xml = _EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", piece))
+        rows = _ROW_END.split(xml)
+        row_count += len(rows) - 1
+        last_row = max([last_row, *map(int, {*_ROW_NUMBER.findall(xml), *_STRING_COUNT.findall(xml)})])
+        columns = max(columns, len(_CELL.findall(max(rows, key=len))))
+        for letters in set(_COLUMN_LETTERS.findall(xml)):
+            places = enumerate(reversed(letters[:8].upper()))
+            columns = max(columns, sum((letter - ord("A") + 1) * 26**place for place, letter in places))
+    return max(last_row, row_count - 1), columns
 
 
 def _check_size(path: Path) -> None:
     """calamine reserves a sheet's whole rectangle, and aborts the process if one far cell makes that too large."""
     with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
+        parts = [part for part in archive.infolist() if "/media/" not in part.filename]
+        if sum(part.file_size for part in parts) > limits.WORKBOOK_BYTES:
             raise GasledgerError(f"it unpacks to more than {limits.size_text(limits.WORKBOOK_BYTES)}; save it as CSV")
-        for member in archive.infolist():
-            rows, letters, overlap = 0, {b"A"}, b""
-            with archive.open(member) as stream:
-                while chunk := stream.read(limits.MIB):
-                    # Cells that hold nothing but a style close themselves, and take no room.
-                    xml = re.sub(rb"<(?:c|row) [^<>]*/>|<row [^<>]*>", b"", overlap + chunk)
-                    xml, _, overlap = xml.rpartition(b">")
-                    overlap = overlap[-1024:]
-                    letters.update(_CELL_COLUMN.findall(xml))
-                    rows = max([rows, *map(int, set(_CELL_ROW.findall(xml)))])
-            last = max(letters, key=lambda name: (len(name), name.upper())).upper()[:8]
-            columns = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(last)))
+        for part in parts:
+            with open_member(archive, part) as stream:
+                rows, columns = _reach(stream)
             if rows * columns > limits.SHEET_CELLS:
                 raise GasledgerError(
-                    f"a sheet reaches to column {last.decode()} and row {rows}, over {limits.SHEET_CELLS:,} cells; "
+                    f"a sheet spans {rows:,} rows and {columns:,} columns, over {limits.SHEET_CELLS:,} cells; "
                     "delete stray cells, or save it as CSV"
                 )
 

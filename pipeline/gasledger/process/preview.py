@@ -1,5 +1,6 @@
 """How a delivery would be read. Nothing is stored."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from gasledger.errors import GasledgerError
 from gasledger.ingest.files import read_file
-from gasledger.ingest.readings import Layout
+from gasledger.ingest.readings import Layout, Readings
 from gasledger.station.calendar import Calendar
 from gasledger.station.channels import find_channel
 from gasledger.station.site import SiteFolder
@@ -18,6 +19,8 @@ from gasledger.station.units import parse_unit, usual_unit
 class Preview:
     facts: list[tuple[str, str]]
     notes: list[str]
+    refusal: str | None = None
+    """If the file is refused, `facts` holds what was found out until then."""
 
 
 @dataclass
@@ -44,8 +47,23 @@ class _Extent:
 def preview(folder: SiteFolder, file: Path, station_id: str | None) -> Preview:
     station_id, name = _addressee(folder, file, station_id)
     station, layout = folder.load_station(station_id), Layout()
+    try:
+        extents = _extents(read_file(file, name, station.read_spec, layout))
+    except GasledgerError as error:
+        facts = [fact for fact in layout.describe() if fact[0] != "Rows read"]
+        return Preview([("Station", station_id), *facts], [], str(error))
+    except OSError as error:
+        raise GasledgerError(f"{file}: cannot be read: {error.strerror}") from None
+    found = [
+        (f"Run {run}: {channel}" if run else f"Station: {channel}", extent.describe(channel, station.calendar))
+        for (run, channel), extent in sorted(extents.items())
+    ]
+    return Preview([("Station", station_id), *layout.describe(), *found], layout.notes())
+
+
+def _extents(batches: Iterable[Readings]) -> dict[tuple[str, str], _Extent]:
     extents: dict[tuple[str, str], _Extent] = {}
-    for batch in read_file(file, name, station.read_spec, layout):
+    for batch in batches:
         first, last = int(batch.time.min()), int(batch.time.max())
         for channel, values in batch.values.items():
             extent = extents.setdefault((batch.run, channel), _Extent(first, last))
@@ -54,11 +72,7 @@ def preview(folder: SiteFolder, file: Path, station_id: str | None) -> Preview:
             extent.count += len(values)
             extent.bad += len(values) - len(good)
             extent.low, extent.high = good.min(initial=extent.low), good.max(initial=extent.high)
-    found = [
-        (f"run {run}: {channel}" if run else channel, extent.describe(channel, station.calendar))
-        for (run, channel), extent in sorted(extents.items())
-    ]
-    return Preview([("station", station_id), *layout.describe(), *found], layout.notes())
+    return extents
 
 
 def _addressee(folder: SiteFolder, file: Path, station_id: str | None) -> tuple[str, str]:

@@ -5,21 +5,26 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from gasledger.core.arrays import Bools, Floats, Ints
 
 Array: TypeAlias = Any
 """A `pyarrow.Array`, which has no type stubs."""
 
-# Spaces of every kind, and what spreadsheets put round a cell to keep it text: 'A or ="A".
-PADDING = " \t\r\n\0\u00a0\u202f\u2009\u200b\ufeff\"'="
+INSTANT = pa.timestamp("us", tz="UTC")
 
 
-def numbers_of(array: Array, dtype: type[np.generic]) -> NDArray[Any]:
-    """A read-only view of a fixed-width array. What stands in the place of a null is arbitrary."""
+def to_arrow(values: NDArray[Any], kind: pa.DataType) -> Array:
+    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(np.ascontiguousarray(values))])
+
+
+def to_numpy(array: Array, dtype: DTypeLike) -> NDArray[Any]:
+    """A read-only view of a fixed-width array or column. What stands in the place of a null is arbitrary."""
     if not len(array):
         return np.empty(0, dtype)
+    if isinstance(array, pa.ChunkedArray):
+        array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
     return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * np.dtype(dtype).itemsize)
 
 
@@ -37,8 +42,7 @@ def is_true(array: Array) -> Bools:
 
 
 def take(array: Array, positions: Ints) -> Array:
-    indices = np.ascontiguousarray(positions, np.int64)
-    return array.take(pa.Array.from_buffers(pa.int64(), len(indices), [None, pa.py_buffer(indices)]))
+    return array.take(to_arrow(positions.astype(np.int64, copy=False), pa.int64()))
 
 
 def float_array(values: Floats, present: Bools) -> Array:
@@ -61,16 +65,3 @@ def byte_matrix(texts: Array) -> NDArray[np.uint8] | None:
     if texts.null_count or np.ptp(np.diff(ends)):
         return None
     return np.frombuffer(data, np.uint8)[ends[0] : ends[-1]].reshape(len(texts), -1)
-
-
-def labels_of(array: Array) -> tuple[list[str], Ints]:
-    """A column's distinct texts without their padding, and each cell's place among them."""
-    if not pa.types.is_dictionary(array.type):
-        array = array.cast(pa.string()).dictionary_encode()
-    places: dict[str, int] = {}
-    merged = [places.setdefault((text or "").strip(PADDING), len(places)) for text in array.dictionary.to_pylist()]
-    codes = numbers_of(array.indices, np.int32)
-    if array.null_count:
-        codes = np.where(is_valid(array.indices), codes, len(merged))
-        merged.append(places.setdefault("", len(places)))
-    return list(places), np.array(merged, np.int64)[codes]
