@@ -14,10 +14,14 @@ EVENT_COLUMNS = ("station", "run", "kind", "channel", "start", "end", "cause")
 def events(workspace: Workspace, selection: Selection) -> Iterator[dict[str, Any]]:
     """Rows of `EVENT_COLUMNS`, cut to the selected days. `run` is empty for an event of the whole station."""
     for view in station_views(workspace, selection):
-        for event in episodes(_findings(view)):
-            start, end = view.calendar.local(event.start), view.calendar.local(event.end)
-            row = {"station": view.station, **event._asdict(), "start": start, "end": end}
-            yield {name: row[name] for name in EVENT_COLUMNS}
+        yield from view_events(view)
+
+
+def view_events(view: StationView) -> Iterator[dict[str, Any]]:
+    for event in episodes(_findings(view)):
+        start, end = view.calendar.local(event.start), view.calendar.local(event.end)
+        row = {"station": view.station, **event._asdict(), "start": start, "end": end}
+        yield {name: row[name] for name in EVENT_COLUMNS}
 
 
 def _findings(view: StationView) -> Iterator[Finding]:

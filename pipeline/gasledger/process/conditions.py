@@ -1,22 +1,145 @@
-"""Pressure and temperature at the time of each flow sample."""
+"""Pressure, temperature and other instruments' readings at the time of each flow sample."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from gasledger.core.arrays import Floats, Ints
-from gasledger.core.instants import microseconds
+from gasledger.core.arrays import Bools, Floats, Ints
+from gasledger.core.instants import DAWN, FOREVER, microseconds
+from gasledger.process.frozen import frozen, moved_by
 from gasledger.process.instruments import Transmitter
-from gasledger.process.timeline import latest_at, standing_until
+from gasledger.process.reach import fault_span, frozen_context, longest_step
+from gasledger.process.samples import Estimate, estimate_of
+from gasledger.process.timeline import Timeline, latest_at
 from gasledger.process.window import Window
+from gasledger.station.channels import CHANNELS
+
+_ATMOSPHERE = 101_325.0
+CAUSES = {
+    "backup": "the backup transmitter is used",
+    "last_good": "the last good value is used",
+    "fallback": "the fallback of the station file is used",
+}
 
 
-def reading_at(window: Window, run: str, channel: str, instrument: Transmitter, moments: Ints) -> Floats:
-    """The latest valid reading at or before each moment; NaN where none is young enough."""
-    if instrument.constant is not None:
-        return np.full(len(moments), instrument.constant)
-    max_age = microseconds(instrument.max_age)
-    frame = window.read(run, channel, [channel], back=window.start - int(moments.min(initial=window.start)) + max_age)
-    values = frame.values[channel]
-    good = np.isfinite(values)
-    until = standing_until(frame.time, max_age, max_age)
-    window.report(run, "bad_reading", channel, "the reading is marked as bad", ~good, frame.time, until)
-    return np.append(values[good], np.nan)[latest_at(frame.time[good], moments, max_age)]
+@dataclass(frozen=True)
+class _Series:
+    """One channel's readings. Those that are not `valid` are bad or out of range."""
+
+    time: Ints
+    values: Floats
+    valid: Bools
+    frozen: Bools
+
+    def latest(self, moments: Ints, max_age: int, idle: Bools | None = None) -> tuple[Floats, Ints]:
+        """The latest usable value at or before each moment, or NaN, and its time. An idle run may well be steady."""
+        found = self._latest(self.valid & ~self.frozen, moments, max_age)
+        if idle is not None and idle.any() and self.frozen.any():
+            for column, steady in zip(found, self._latest(self.valid, moments[idle], max_age), strict=True):
+                column[idle] = steady
+        return found
+
+    def _latest(self, usable: Bools, moments: Ints, max_age: int) -> tuple[Floats, Ints]:
+        time, values = (self.time, self.values) if usable.all() else (self.time[usable], self.values[usable])
+        index = latest_at(time, moments, max_age)
+        return np.append(values, np.nan)[index], np.append(time, DAWN)[index]
+
+
+class Condition:
+    """One instrument as one run sees it within a window. Making it reports the instrument's bad readings."""
+
+    def __init__(self, window: Window, run: str, owner: str, channel: str, instrument: Transmitter) -> None:
+        self._window, self._run, self._owner, self._channel, self._instrument = window, run, owner, channel, instrument
+        self._max_age = microseconds(instrument.max_age)
+        if instrument.constant is not None:
+            return
+        meter = window.settings.runs[run].meter
+        self._step, span = longest_step(meter), fault_span(instrument, meter.sample_period)
+        self._series = series = self._read(window, channel, self._step + span)
+        if not series.valid.all():
+            until = np.minimum(np.append(series.time[1:], FOREVER), series.time + span)
+            marked = np.isnan(series.values)
+            window.report(owner, "bad_reading", channel, "the reading is marked as bad", marked, series.time, until)
+            cause = "the reading is at or beyond the end of the instrument's range"
+            window.report(owner, "out_of_range", channel, cause, ~series.valid & ~marked, series.time, until)
+
+    def measured_at(self, moments: Ints) -> Floats:
+        """Without any substitution; NaN where no valid reading is young enough."""
+        if self._instrument.constant is not None:
+            return np.full(len(moments), self._instrument.constant)
+        return self._series.latest(moments, self._max_age)[0]
+
+    def at(self, timeline: Timeline, moments: Ints, idle: Bools) -> tuple[Floats, list[Estimate]]:
+        """The value for each piece, whose sample was taken at `moments`; NaN where not even an estimate can be had."""
+        if self._instrument.constant is not None:
+            return self.measured_at(moments), []
+        window, series, channel = self._window, self._series, self._channel
+        values = series.latest(moments, self._max_age, idle)[0]
+        if series.frozen.any():
+            stuck = np.append(series.frozen, False)[latest_at(series.time, moments, self._max_age)] & ~idle
+            cause = "the reading has not changed for `frozen_after`"
+            window.report(self._owner, "frozen", channel, cause, stuck, timeline.start, timeline.end)
+
+        estimates, lacking = [], np.isnan(values)
+        for method, substitute in (("backup", self._backup), ("last_good", self._last_good), ("fallback", self._fixed)):
+            if not lacking.any():
+                break
+            values[lacking] = substitute(moments[lacking], idle[lacking])
+            where = lacking & ~np.isnan(values)
+            if where.any():
+                estimates.append(estimate_of(self._owner, channel, method, where, channel, self._error(method, values)))
+                window.report(self._owner, "substituted", channel, CAUSES[method], where, timeline.start, timeline.end)
+                lacking &= ~where
+        cause = f"no valid {channel.replace('_', ' ')} within its max_age, and no substitute"
+        window.report(self._run, "missing", channel, cause, lacking, timeline.start, timeline.end)
+        return values, estimates
+
+    def _backup(self, moments: Ints, idle: Bools) -> Floats:
+        if (backup := f"{self._channel}_backup") not in CHANNELS:
+            return np.full(len(moments), np.nan)
+        return self._look_back(backup, moments, self._max_age).latest(moments, self._max_age, idle)[0]
+
+    def _last_good(self, moments: Ints, idle: Bools) -> Floats:
+        age = microseconds(self._instrument.last_good_for)
+        values, time = self._look_back(self._channel, moments, age).latest(moments, age)
+        if (backup := f"{self._channel}_backup") in CHANNELS:
+            others, other_time = self._look_back(backup, moments, age).latest(moments, age)
+            values = np.where(other_time > time, others, values)
+        return values
+
+    def _fixed(self, moments: Ints, idle: Bools) -> Floats:
+        fallback = getattr(self._instrument, "fallback", None)
+        return np.full(len(moments), np.nan if fallback is None else fallback)
+
+    def _error(self, method: str, values: Floats) -> Floats | float:
+        error: float = getattr(self._instrument, f"{method}_error")
+        return error if self._channel == "temperature" else error * (values - self._lowest)
+
+    @property
+    def _lowest(self) -> float:
+        """The reading that stands for nothing at all: a vacuum, or absolute zero."""
+        return -_ATMOSPHERE if getattr(self._instrument, "kind", "") == "gauge" else 0.0
+
+    def _look_back(self, channel: str, moments: Ints, age: int) -> _Series:
+        return self._read(self._window.aside(int(moments[0]), int(moments[-1]) + 1), channel, age)
+
+    def _read(self, window: Window, channel: str, back: int) -> _Series:
+        """Right for the readings from `back` before the window to its end."""
+        instrument, context = self._instrument, frozen_context(self._instrument)
+        frame = window.read(self._owner, channel, [channel], back + min(back, context))
+        if context > back and not moved_by(frame.time, frame.values[channel], window.start - back):
+            frame = window.read(self._owner, channel, [channel], back + context)
+        values = frame.values[channel]
+        # A failed transmitter is driven to an end of its range, so the ends themselves are not believed.
+        low, high = getattr(instrument, "limits", None) or instrument.range or (-np.inf, np.inf)
+        if instrument.dimension == "fraction":
+            valid = (values >= max(low, 0.0)) & (values <= min(high, 1.0))
+        else:
+            valid = (values > max(low, self._lowest) + _rounding(low)) & (values < high - _rounding(high))
+        stuck = frozen(frame.time, values, context // 2) & valid if context else np.zeros(len(values), bool)
+        return _Series(frame.time, values, valid, stuck)
+
+
+def _rounding(end: float) -> float:
+    """An end that was written in another unit than the readings differs from them by up to this."""
+    return 1e-12 * abs(end) if np.isfinite(end) else 0.0

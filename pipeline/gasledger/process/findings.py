@@ -21,11 +21,22 @@ def stretches(where: Bools, start: Ints, end: Ints) -> list[tuple[int, int]]:
     return list(zip(start[np.append(0, breaks + 1)].tolist(), end[np.append(breaks, -1)].tolist(), strict=True))
 
 
+def lasting(where: Bools, start: Ints, end: Ints, hold: int) -> Bools:
+    """The marked elements by whose end an unbroken stretch of marked ones has lasted for `hold`."""
+    marked = np.flatnonzero(where)
+    start, end = start[marked], end[marked]
+    begins = np.ones(len(marked), bool)
+    begins[1:] = start[1:] > end[:-1]
+    found = np.zeros(len(where), bool)
+    found[marked] = end - start[begins][np.cumsum(begins) - 1] >= hold
+    return found
+
+
 def episodes(findings: Iterable[Finding]) -> list[Finding]:
-    """Join findings of one run, kind and channel that follow closely. An episode keeps its first cause."""
+    """Join findings of one run, kind, channel and cause that follow closely."""
     joined: list[Finding] = []
-    for finding in sorted(findings, key=lambda f: (f.run, f.kind, f.channel, f.start, f.cause)):
-        if joined and joined[-1][:3] == finding[:3] and finding.start <= joined[-1].end + EPISODE_PAUSE:
+    for finding in sorted(findings, key=lambda f: (f.run, f.kind, f.channel, f.cause, f.start)):
+        if joined and joined[-1][:4] == finding[:4] and finding.start <= joined[-1].end + EPISODE_PAUSE:
             joined[-1] = joined[-1]._replace(end=max(joined[-1].end, finding.end))
         else:
             joined.append(finding)

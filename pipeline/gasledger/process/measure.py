@@ -6,16 +6,20 @@ import numpy as np
 
 from gasledger.core.arrays import Floats
 from gasledger.process.analyses import analysis_at
-from gasledger.process.conditions import reading_at
+from gasledger.process.conditions import Condition
 from gasledger.process.conversion import Conversion, convert
+from gasledger.process.gaps import samples_of
 from gasledger.process.gas import GasModel
 from gasledger.process.influences import influences_of
 from gasledger.process.instruments import instruments_of
-from gasledger.process.meters import METER_TYPES
+from gasledger.process.meters.diagnostics import MEASURED_SOUND_SPEED
+from gasledger.process.meters.signals import overloaded
 from gasledger.process.samples import Analyses, Estimate, Influence, Inputs
 from gasledger.process.sensitivities import Sensitivity, sensitivities_to
+from gasledger.process.sound_speed import check_sound_speed
 from gasledger.process.timeline import Timeline
 from gasledger.process.window import Window
+from gasledger.station.meters.counter import CounterMeter
 
 
 @dataclass(frozen=True)
@@ -29,47 +33,62 @@ class Measurement:
     sensitivities: dict[str, Sensitivity]
     estimates: list[Estimate]
     details: dict[str, Floats]
+    device_rate: Floats | None = None
 
 
 def measure(window: Window, run: str, analyses: Analyses, gas: GasModel) -> Measurement | None:
     """None if no sample of the run stands within the window."""
     settings = window.settings
-    meter = settings.runs[run].meter
-    samples = METER_TYPES[meter.type].read(window, run, meter)
+    conditions = {
+        channel: Condition(window, run, owner, channel, instrument)
+        for channel, (owner, instrument) in instruments_of(settings, run).items()
+    }
+    samples = samples_of(window, run)
     timeline = Timeline(samples.time, samples.until, window.edges)
     _report_gaps(window, run, timeline)
     if timeline.size == 0:
         return None
 
-    moments = timeline.take(samples.time)
-    channels = {name: timeline.take(values) for name, values in samples.extras.items()}
-    lacking = {}
-    for channel, (owner, instrument) in instruments_of(settings, run).items():
-        channels[channel] = reading_at(window, owner, channel, instrument, moments)
-        lacking[channel] = np.isnan(channels[channel])
-    inputs = Inputs(timeline.take(samples.signal), channels, analysis_at(settings, analyses, moments))
-    lacking["analysis"] = inputs.analysis == len(analyses.time)
-    for channel, where in lacking.items():
-        cause = f"no valid {channel.replace('_', ' ')} within its max_age"
-        window.report(run, "missing", channel, cause, where, timeline.start, timeline.end)
+    pieces = samples.select(timeline.samples)
+    idle = pieces.signal == 0 if pieces.slow is None else pieces.slow | (pieces.signal == 0)
+    analysis, estimates = analysis_at(window, run, analyses, timeline, pieces.time)
+    channels = dict(pieces.extras)
+    for channel, condition in conditions.items():
+        channels[channel], found = condition.at(timeline, pieces.time, idle)
+        estimates += found
+    estimates += pieces.estimates
+    inputs = Inputs(pieces.signal, channels, analysis)
 
     conversion = convert(settings, run, gas, inputs)
+    if not pieces.range_checked:
+        bad = overloaded(window, run, conversion.rates["actual_volume"], timeline.start, timeline.end)
+        if bad.any():
+            inputs = replace(inputs, signal=np.where(bad, np.nan, inputs.signal))
+            conversion = convert(settings, run, gas, inputs)
     for flag in conversion.flags:
         window.report(run, *flag, timeline.start, timeline.end)
 
-    estimates = [_on_timeline(estimate, timeline) for estimate in samples.estimates]
     influences = influences_of(settings, run, analyses, gas, inputs, conversion)
     influences += [influence for estimate in estimates for influence in estimate.influences]
     moved = {influence.input for influence in influences}
     sensitivities = sensitivities_to(moved, settings, analyses, inputs, conversion, timeline)
-    details = {name: timeline.take(values) for name, values in samples.diagnostics.items()}
-    details |= conversion.details | {"analysis_raw_sum": analyses.raw_sum[inputs.analysis]}
-    return Measurement(timeline, inputs, conversion, influences, sensitivities, estimates, details)
+    details = pieces.diagnostics | conversion.details | {"analysis_raw_sum": analyses.raw_sum[analysis]}
+    if (measured := details.get(MEASURED_SOUND_SPEED)) is not None:
+        details |= check_sound_speed(window, run, timeline, measured, idle, gas, analysis, conversion)
+    if pieces.device_rate is not None:
+        _compare_with_device(window, run, timeline, conversion, pieces.device_rate)
+    return Measurement(timeline, inputs, conversion, influences, sensitivities, estimates, details, pieces.device_rate)
 
 
-def _on_timeline(estimate: Estimate, timeline: Timeline) -> Estimate:
-    influences = [replace(i, size=timeline.take(np.asarray(i.size))) for i in estimate.influences]
-    return replace(estimate, where=timeline.take(estimate.where), influences=influences)
+def _compare_with_device(window: Window, run: str, timeline: Timeline, conversion: Conversion, rate: Floats) -> None:
+    meter, ours = window.settings.runs[run].meter, conversion.rates.get("standard_volume")
+    if isinstance(meter, CounterMeter) and ours is not None:
+        both = np.isfinite(ours + rate)
+        own, device = (timeline.sum(np.where(both, each, 0.0) * timeline.seconds) for each in (ours, rate))
+        # Each of the two counters may lag by its last digit.
+        apart = np.abs(own - device) > meter.device_limit * device + meter.backward_limit
+        cause = "the standard volume differs from the device's own by more than `device_limit`"
+        window.report(run, "device_mismatch", "standard_counter", cause, apart, window.edges[:-1], window.edges[1:])
 
 
 def _report_gaps(window: Window, run: str, timeline: Timeline) -> None:

@@ -11,7 +11,7 @@ from gasledger.core.instants import SECOND
 from gasledger.core.uncertainty.budget import DIRECTIONS, QUANTITIES, Direction, Line, Source
 from gasledger.process.contributions import contributions
 from gasledger.process.measure import Measurement
-from gasledger.store.columns import FIXED_POINT, quantity_column
+from gasledger.store.columns import DEVICE_VOLUME, FIXED_POINT, quantity_column
 from gasledger.store.records import Interval
 
 # More digits would only record rounding noise.
@@ -70,6 +70,14 @@ def sum_cells(measurement: Measurement) -> list[Part]:
             ):
                 if is_known:
                     part.amounts[column] = total
+
+    if (device_rate := measurement.device_rate) is not None:
+        # A device's total for part of the gas would not compare with ours.
+        counted = np.where(known["actual_volume"], device_rate, np.nan_to_num(device_rate)) * timeline.seconds
+        any_known = timeline.sum(np.isfinite(device_rate)) > 0
+        for part, total, is_known in zip(parts, timeline.sum(counted).tolist(), any_known, strict=True):
+            if is_known and math.isfinite(total):
+                part.amounts[DEVICE_VOLUME] = total
 
     _add_means(parts, measurement, np.abs(signed["actual_volume"]))
     for estimate in measurement.estimates:

@@ -1,7 +1,7 @@
 """Stored readings as tables in order of time, with repeats counted once and the later delivery winning."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -37,17 +37,30 @@ class ReadingSource(Protocol):
         """A row wherever one of the channels has a reading; those that have none there are given `absent`."""
 
 
+@dataclass(frozen=True)
+class Further:
+    """Says that the segments at hand are only those from `start` to `end`, and finds a run's in any other range."""
+
+    start: int
+    end: int
+    find: Callable[[str, int, int], Sequence[Segment]]
+
+
 class LakeReadings:
     """The readings of some segments, given in the order in which they override one another."""
 
-    def __init__(self, lake: Lake, segments: Sequence[Segment]) -> None:
+    def __init__(self, lake: Lake, segments: Sequence[Segment], further: Further | None = None) -> None:
         self._lake = lake
+        self._further = further
         self._by_run: dict[str, list[Segment]] = {}
         for segment in segments:
             self._by_run.setdefault(segment.run, []).append(segment)
 
     def _within(self, run: str, start: int, end: int) -> list[Segment]:
-        return [s for s in self._by_run.get(run, ()) if s.first_time < end and s.last_time >= start]
+        further, segments = self._further, self._by_run.get(run, [])
+        if further and not (further.start <= start and end <= further.end):
+            segments = list(further.find(run, start, end))
+        return [s for s in segments if s.run == run and s.first_time < end and s.last_time >= start]
 
     def channels(self, run: str, start: int, end: int) -> set[str]:
         return {channel for segment in self._within(run, start, end) for channel in segment.channels}

@@ -1,9 +1,11 @@
 """What the stages of processing hand to one another."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from gasledger.core.arrays import Bools, Floats, Ints
-from gasledger.core.uncertainty.budget import Source
+from gasledger.core.uncertainty.budget import RECTANGULAR, Source
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,19 @@ class Estimate:
     where: Bools
     influences: list[Influence]
 
+    def select(self, rows: Ints | slice) -> "Estimate":
+        influences = [replace(influence, size=np.asarray(influence.size)[rows]) for influence in self.influences]
+        return replace(self, where=self.where[rows], influences=influences)
+
+
+def estimate_of(
+    run: str, channel: str, method: str, where: Bools, moves: str, size: Floats | float, *, random: bool = False
+) -> Estimate:
+    """An estimate that may put the input `moves` off by up to `size`. `run` is empty for the station's channels."""
+    name = ".".join(filter(None, (run, channel, "substitution", method)))
+    source = Source(name, "run" if run else "station", RECTANGULAR, random)
+    return Estimate(channel, method, where, [Influence(source, moves, np.where(where, size, 0.0))])
+
 
 @dataclass
 class MeterSamples:
@@ -41,6 +56,28 @@ class MeterSamples:
     diagnostics: dict[str, Floats] = field(default_factory=dict)
     """Stored with each interval, as flow-weighted means."""
     estimates: list[Estimate] = field(default_factory=list)
+    slow: Bools | None = None
+    """Where the gas moves too slowly for diagnostics. Default: where the signal is zero."""
+    device_rate: Floats | None = None
+    """The standard volume per second by the device's own conversion."""
+    range_checked: bool = False
+    """False where only the conversion tells the flow that a signal stands for."""
+
+    def select(self, rows: Ints | slice) -> "MeterSamples":
+        def pick(arrays: dict[str, Floats]) -> dict[str, Floats]:
+            return {name: values[rows] for name, values in arrays.items()}
+
+        return MeterSamples(
+            self.time[rows],
+            self.until[rows],
+            self.signal[rows],
+            pick(self.extras),
+            pick(self.diagnostics),
+            [estimate.select(rows) for estimate in self.estimates],
+            None if self.slow is None else self.slow[rows],
+            None if self.device_rate is None else self.device_rate[rows],
+            self.range_checked,
+        )
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,22 @@ def latest_at(time: Ints, moments: Ints, max_age: int) -> Ints:
     return index
 
 
+def grid_within(start: Ints, end: Ints, period: Ints | int, low: int, high: int) -> tuple[Ints, Ints, Ints]:
+    """Cuts ranges into periods counted from each one's start, and keeps those that overlap `low` to `high`.
+
+    Returns each period's range, start and end.
+
+    >>> [part.tolist() for part in grid_within(np.array([0]), np.array([25]), 10, 12, 99)]
+    [[0, 0], [10, 20], [20, 25]]
+    """
+    period = np.broadcast_to(period, start.shape)
+    first = np.maximum(low - start, 0) // period
+    counts = np.where(end > low, np.maximum(-((start - np.minimum(end, high)) // period) - first, 0), 0)
+    which = np.repeat(np.arange(len(start)), counts)
+    time = start[which] + (np.arange(len(which)) + (first - np.cumsum(counts) + counts)[which]) * period[which]
+    return which, time, np.minimum(time + period[which], end[which])
+
+
 class Timeline:
     """A piece is the part of one sample's time that lies in one cell. Pieces are in order of time."""
 
@@ -34,18 +50,18 @@ class Timeline:
         self.counts = last - first
         self.offsets = np.cumsum(self.counts) - self.counts
         self.size = int(self.counts.sum())
-        self._samples: slice | Ints
+        self.samples: slice | Ints
         if np.array_equal(first[1:], last[:-1]):
-            self._samples = slice(int(first[0]), int(last[-1]))
+            self.samples = slice(int(first[0]), int(last[-1]))
         else:
-            self._samples = np.arange(self.size) + self.spread(first - self.offsets)
+            self.samples = np.arange(self.size) + self.spread(first - self.offsets)
         self.start: Ints = np.maximum(self.take(time), self.spread(edges[:-1]))
         self.end: Ints = np.minimum(self.take(until), self.spread(edges[1:]))
         self.seconds: Floats = (self.end - self.start) / SECOND
 
     def take(self, per_sample: NDArray[Any]) -> NDArray[Any]:
         """Each piece's value, from its sample."""
-        return per_sample[self._samples]
+        return per_sample[self.samples]
 
     def spread(self, per_cell: NDArray[Any]) -> NDArray[Any]:
         """Each piece's value, from its cell."""

@@ -1,7 +1,7 @@
 """What every stage of processing works within: a stretch of time with one set of settings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,6 +31,15 @@ class Window:
     @property
     def end(self) -> int:
         return int(self.edges[-1])
+
+    def widened(self, back: int, ahead: int) -> "Window":
+        """With a further cell at each end. Its findings are this window's."""
+        edges = np.unique([self.start - back, *self.edges.tolist(), self.end + ahead])
+        return replace(self, edges=edges)
+
+    def aside(self, start: int, end: int) -> "Window":
+        """For a look at another range, of which nothing is reported."""
+        return replace(self, edges=np.array([start, end]), findings=[])
 
     def read(
         self, run: str, label: str, channels: Sequence[str], back: int, ahead: int = 0, absent: float = np.nan

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from gasledger.core.gas.methods import METHODS, Method
 from gasledger.errors import GasledgerError
-from gasledger.station.checks import BarometerChecks
+from gasledger.station.checks import QualityChecks
 from gasledger.station.fields import Density, Fraction, NotNegative, Positive, Table, quantity, written_as
 from gasledger.station.instruments import DensityScaleEnd, Transmitter
 
@@ -15,7 +15,7 @@ _Heat = Annotated[_HeatScaleEnd, Positive]
 _MoleFraction = Annotated[Fraction, Field(le=1)]
 
 
-class QualityInstrument(Transmitter, BarometerChecks):
+class QualityInstrument(Transmitter, QualityChecks):
     """A property of the gas, read from the station's channel of the same name."""
 
 

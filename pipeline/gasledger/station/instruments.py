@@ -5,18 +5,16 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from gasledger.errors import GasledgerError
-from gasledger.station.checks import BarometerChecks, PressureChecks, TemperatureChecks
+from gasledger.station.checks import BarometerChecks, DensityChecks, PressureChecks, TemperatureChecks
 from gasledger.station.error_terms import DeviceError, ErrorTerm, check_terms
 from gasledger.station.fields import (
     AbsolutePressure,
     Density,
-    Duration,
     NotNegative,
     Pressure,
     Table,
     Temperature,
     quantity,
-    written,
     written_as,
 )
 from gasledger.station.units import parse_quantity
@@ -124,13 +122,11 @@ class Barometer(Transmitter, BarometerChecks):
     """The lowest and highest value for which the constant stands."""
 
 
-class Densitometer(Transmitter, BarometerChecks):
+class Densitometer(Transmitter, DensityChecks):
     """A run's density at line conditions. With it, standard volume needs no compressibility."""
 
     dimension = "density"
 
-    max_age: Duration = written("5 min")
-    """How long a reading may be used."""
     range: tuple[DensityScaleEnd, DensityScaleEnd] | None = None
     constant: Density | None = None
     """Used in place of readings of `density`."""

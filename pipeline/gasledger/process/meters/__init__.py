@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gasledger.core.arrays import Floats
-from gasledger.process.meters import differential, film, flow, frequency_difference, ultrasonic
+from gasledger.process.meters import counter, differential, film, flow, frequency_difference, ultrasonic
 from gasledger.process.meters.equation import LineGas, MeterFlow
 from gasledger.process.samples import MeterSamples
 from gasledger.process.window import Window
@@ -25,6 +25,7 @@ class MeterType:
 
 METER_TYPES: dict[str, MeterType] = {
     "flow": MeterType(flow.read, flow.flow),
+    "counter": MeterType(counter.read, flow.flow),
     "ultrasonic": MeterType(ultrasonic.read, ultrasonic.flow),
     "frequency-difference": MeterType(frequency_difference.read, frequency_difference.flow),
     "differential": MeterType(differential.read, differential.flow, power=0.5, usual_signal=1e4),

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from gasledger.station.meters.counter import CounterMeter
 from gasledger.station.meters.differential import DifferentialPressureMeter
 from gasledger.station.meters.film import FilmMeter
 from gasledger.station.meters.flow import FlowMeter
@@ -11,6 +12,6 @@ from gasledger.station.meters.frequency_difference import FrequencyDifferenceMet
 from gasledger.station.meters.ultrasonic import UltrasonicMeter
 
 AnyMeter = Annotated[
-    UltrasonicMeter | FlowMeter | FrequencyDifferenceMeter | DifferentialPressureMeter | FilmMeter,
+    UltrasonicMeter | FlowMeter | CounterMeter | FrequencyDifferenceMeter | DifferentialPressureMeter | FilmMeter,
     Field(discriminator="type"),
 ]
