@@ -18,10 +18,17 @@ x-airflow-settings: &airflow-settings
   AIRFLOW__API_AUTH__JWT_SECRET: ${AIRFLOW_JWT_SECRET:?run configure.sh}
   AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql+psycopg://airflow:${AIRFLOW_DATABASE_PASSWORD:?run configure.sh}@postgres:5432/airflow
   AIRFLOW__CELERY__BROKER_URL: redis://:${REDIS_PASSWORD:?run configure.sh}@redis:6379/0
-  AIRFLOW__CELERY__WORKER_CONCURRENCY: "2"
   AIRFLOW__CELERY__SYNC_PARALLELISM: "1"
-  # How long a dead worker's task stays unnoticed. The default of 300 s would cost a whole round of ingest.
+  # Keep parallelism at the number of workers times their concurrency, so that no task waits long in Redis.
+  AIRFLOW__CELERY__WORKER_CONCURRENCY: "2"
+  AIRFLOW__CORE__PARALLELISM: "4"
+  # How long a task that a dead worker was running, or had just fetched, stays unnoticed.
+  # The defaults of 300 and 600 s would cost whole rounds of ingest.
   AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT: "60"
+  AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT: "180"
+  AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT_CHECK_INTERVAL: "30"
+  # An API server that has just started takes longer than the default of 5 s to answer.
+  AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT: "30"
 
 x-airflow: &airflow
   <<: *gasledger
@@ -52,6 +59,8 @@ services:
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?run configure.sh}
       LEDGER_PASSWORD: ${LEDGER_PASSWORD:?run configure.sh}
       AIRFLOW_DATABASE_PASSWORD: ${AIRFLOW_DATABASE_PASSWORD:?run configure.sh}
+    # A vanished host holds a station's lock until its connection is found dead, by default after hours.
+    command: [postgres, -c, tcp_keepalives_idle=30, -c, tcp_keepalives_interval=10, -c, tcp_keepalives_count=3]
     volumes:
       - postgres:/var/lib/postgresql/data
       - ./postgres-init.sql:/docker-entrypoint-initdb.d/init.sql:ro

@@ -164,8 +164,11 @@ class Compose(ExitStack):
         return container
 
     def _start_postgres(self):
-        """The image has no command of ours, only a script to run on its first start."""
-        server = self.enter_context(Postgres(self.variables["POSTGRES_PASSWORD"]))
+        """As its image does: create the data folder, start the server, and run our script."""
+        server = Postgres(self.variables["POSTGRES_PASSWORD"])
+        command = [*server.command(), *self.services["postgres"]["command"][1:]]
+        server.command = lambda: command
+        self.enter_context(server)
         self.ports[5432] = server.port
         script = [program("psql"), "-Xq", "-v", "ON_ERROR_STOP=1", "-f", DOCKER / "postgres-init.sql", server.url()]
         subprocess.run(script, env=self.environment("postgres"), check=True)

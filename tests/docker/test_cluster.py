@@ -62,6 +62,9 @@ def test_a_worker_killed_in_mid_commit_changes_no_total(cluster, site, tmp_path)
 
         def caught_worker():
             ports = {port for (port,) in observer.execute(waiting)}
+            # A task that was fetched but not begun would be recovered too, only minutes later.
+            if not ports or any(task["state"] == "queued" for task in airflow.tasks("~")):
+                return None
             workers = cluster.containers["worker"]
             return next((each for each in workers if ports & {held.laddr.port for held in each.sockets()}), None)
 
@@ -71,11 +74,13 @@ def test_a_worker_killed_in_mid_commit_changes_no_total(cluster, site, tmp_path)
         runs = airflow.runs("gasledger_ingest") + airflow.runs("gasledger_compute")
         assert all(run["state"] != "failed" for run in runs), runs
         work_left = reader.sql("SELECT station FROM pending UNION SELECT station FROM unpublished")
-        return all(run["state"] == "success" for run in runs) and not work_left
+        # A sweep may by chance have done all the work before the ingest DAG looked for any.
+        woke = any(task["task_id"] == "wake_compute" and task["state"] == "success" for task in airflow.tasks("~"))
+        woken = any(run["run_type"] == "asset_triggered" for run in runs)
+        return all(run["state"] == "success" for run in runs) and woke == woken and not work_left
 
     cluster.wait_for(slowly(finished), "the other worker to finish")
     assert max(task["try_number"] for task in airflow.tasks("gasledger_compute") if task["task_id"] == "compute") > 1
-    assert "asset_triggered" in {run["run_type"] for run in airflow.runs("gasledger_compute")}
 
     for by in ("hour", "day", "month"):
         assert reader.volumes(by, run=None, exact=True) == alone.volumes(by, run=None, exact=True)

@@ -7,6 +7,7 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from unittest.mock import patch
 
 from gasledger.drivers.airflow.local import environment
@@ -109,3 +110,37 @@ def _run(dag_id, parameters):
         xcoms = session.scalars(select(XComModel.value).filter_by(dag_id=dag_id, run_id=run.run_id)).all()
         events = session.scalars(select(AssetEvent.id).filter_by(source_dag_id=dag_id, source_run_id=run.run_id)).all()
         return DagRun(str(run.state), tasks, list(xcoms), len(events), log)
+
+
+def describe():
+    """Parse the DAG files, as the DAG processor does."""
+    from airflow.serialization.encoders import coerce_to_core_timetable
+
+    return {
+        dag_id: {
+            "documented": bool(dag.doc_md),
+            "schedule": coerce_to_core_timetable(dag.timetable).summary,
+            "guarded": all(task.retries and task.execution_timeout for task in dag.tasks),
+        }
+        for dag_id, dag in _dags().items()
+    }
+
+
+def scheduled_intervals(dag_id, earliest, count):
+    """The data intervals that the scheduler gives a DAG from a time on."""
+    import pendulum
+    from airflow.serialization.encoders import coerce_to_core_timetable
+    from airflow.timetables.base import TimeRestriction
+
+    timetable = coerce_to_core_timetable(_dags()[dag_id].timetable)
+    restriction, interval, found = TimeRestriction(pendulum.parse(earliest), None, catchup=True), None, []
+    for _ in range(count):
+        interval = timetable.next_dagrun_info(
+            last_automated_data_interval=interval, restriction=restriction
+        ).data_interval
+        found.append(tuple(datetime.fromtimestamp(edge.timestamp(), UTC) for edge in interval))
+    return found
+
+
+def import_celery_executor():
+    import airflow.providers.celery.executors.celery_executor_utils  # noqa: F401

@@ -47,6 +47,7 @@ def environment(site: Path, home: Path, dags: Path, port: int) -> dict[str, str]
         "API__PORT": str(port),
         "API__BASE_URL": f"http://{_HOST}:{port}",
         "API_AUTH__JWT_SECRET": secrets.token_hex(32),
+        "WORKERS__EXECUTION_API_TIMEOUT": "30",
     }
     return {
         **{name: value for name, value in os.environ.items() if not name.startswith("AIRFLOW")},

@@ -35,3 +35,10 @@ def dag_defaults(*, timeout: timedelta) -> dict[str, Any]:
             "execution_timeout": timeout,
         },
     }
+
+
+def background_slots() -> int:
+    """How many tasks a long job may run at once: a quarter of Airflow's slots, which leaves ingest and compute room."""
+    from airflow.sdk.configuration import conf
+
+    return max(1, int(conf.getint("core", "parallelism")) // 4)
