@@ -1,15 +1,23 @@
 """The few steps that every driver takes for a station. Each may be repeated, or run by two workers at once."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from gasledger.errors import GasledgerError
+from gasledger.process.attempts import IntakeReport
 from gasledger.process.compute import drain
 from gasledger.process.configuration import record_station_file
 from gasledger.process.intake import take_in
 from gasledger.process.parallel import Progress, no_progress
+from gasledger.store.compaction import compact
+from gasledger.store.lake import LakeError
 from gasledger.store.published import publish
+from gasledger.store.refusals import MESSAGES
+from gasledger.store.sweep import sweep
 from gasledger.store.workspace import Workspace
+
+_HELD_BACK = "its end may be half written, and waits until the file grows or has rested for a minute"
 
 
 @dataclass
@@ -33,29 +41,58 @@ def ingest_station(workspace: Workspace, station_id: str, progress: Progress = n
     except GasledgerError as error:
         return RunReport(refusals=[str(error)])
     record_station_file(workspace.database, station)
-    intake = take_in(workspace, station, progress)
-    place = f"inbox/{station_id}/"
+    return intake_report(station_id, take_in(workspace, station, progress))
+
+
+def intake_report(station_id: str, intake: IntakeReport) -> RunReport:
     return RunReport(
         files=intake.files,
         readings=intake.readings,
-        refusals=_prefixed(place, intake.refusals),
-        notes=_prefixed(place, intake.notes),
+        refusals=_placed(station_id, intake.refusals),
+        notes=_placed(station_id, [*intake.notes, *(f"{name}: {_HELD_BACK}" for name in intake.unfinished)]),
     )
 
 
 def compute_station(workspace: Workspace, station_id: str, progress: Progress = no_progress) -> RunReport:
-    """Compute all that is pending, and publish what changed."""
+    """Compute all that is pending, publish what changed, and tidy the lake."""
     computed = drain(workspace, station_id, progress)
     publish(workspace.database, workspace.lake, station_id)
-    return RunReport(revisions=computed.revisions, refusals=_prefixed(f"{station_id}: ", computed.failures))
+    report = RunReport(revisions=computed.revisions, refusals=_prefixed(f"{station_id}: ", computed.failures))
+    return report + tidy_station(workspace, station_id)
+
+
+def tidy_station(workspace: Workspace, station_id: str) -> RunReport:
+    try:
+        compact(workspace.database, workspace.lake, station_id)
+    except LakeError as error:
+        return RunReport(refusals=[f"{station_id}: {error}"])
+    return RunReport(notes=_prefixed(f"{station_id}: ", sweep(workspace.database, workspace.lake, station_id)))
 
 
 def run_site(workspace: Workspace, only: str | None = None, progress: Progress = no_progress) -> RunReport:
     report = RunReport(refusals=[] if only else workspace.folder.strays())
     for station_id in workspace.folder.station_ids(only):
-        report += ingest_station(workspace, station_id, progress)
-        report += compute_station(workspace, station_id, progress)
+        try:
+            report += ingest_station(workspace, station_id, progress)
+            report += compute_station(workspace, station_id, progress)
+        except (OSError, LakeError) as error:
+            report.refusals.append(f"{station_id}: {describe_fault(error)}; the next run finishes the work")
     return report
+
+
+def describe_fault(error: Exception) -> str:
+    """A fault of the machine, without Python's trimmings."""
+    if isinstance(error, OSError) and error.errno and error.errno > 0:
+        return os.strerror(error.errno) + (f": {error.filename}" if error.filename else "")
+    return str(error)
+
+
+def _placed(station_id: str, remarks: Iterable[str]) -> list[str]:
+    """A remark on a delivery starts with the file's name, or with the word for messages."""
+    return [
+        f"{station_id}: {remark}" if remark.startswith(f"{MESSAGES}: ") else f"inbox/{station_id}/{remark}"
+        for remark in remarks
+    ]
 
 
 def _prefixed(prefix: str, messages: Iterable[str]) -> list[str]:

@@ -6,12 +6,14 @@ from functools import partial
 
 from threadpoolctl import threadpool_limits
 
+from gasledger.core.instants import FOREVER
 from gasledger.errors import GasledgerError
 from gasledger.process.configuration import recorded_station
-from gasledger.process.parallel import Progress, no_progress, ordered_map
+from gasledger.process.parallel import GoOn, Progress, always, no_progress, ordered_map
 from gasledger.process.revisions import record_results
 from gasledger.process.snapshot import Snapshot, take_snapshot
 from gasledger.store.pending import Work, finish, pending_days, work_for
+from gasledger.store.provisional import retire_provisional
 from gasledger.store.records import Interval
 from gasledger.store.workspace import Workspace
 
@@ -20,6 +22,7 @@ from gasledger.store.workspace import Workspace
 class ComputeReport:
     revisions: int = 0
     failures: list[str] = field(default_factory=list)
+    is_cut_short: bool = False
 
 
 @dataclass(frozen=True)
@@ -29,29 +32,39 @@ class _Computed:
     results: list[Interval]
 
 
-def drain(workspace: Workspace, station_id: str, progress: Progress = no_progress) -> ComputeReport:
-    """A day that fails stays queued, and holds up no other."""
+def drain(
+    workspace: Workspace,
+    station_id: str,
+    progress: Progress = no_progress,
+    *,
+    until: int = FOREVER,
+    go_on: GoOn = always,
+) -> ComputeReport:
+    """A day that fails stays queued, and holds up no other. So do the intervals from the boundary `until` on."""
     report = ComputeReport()
     with workspace.database.reading() as connection:
-        days = pending_days(connection, station_id)
+        days = pending_days(connection, station_id, until)
     while days:
-        overtaken = []
+        overtaken, done = [], 0
         # The days are already spread over the cores.
         with threadpool_limits(1):
-            outcomes = ordered_map(partial(_compute, workspace, station_id), days)
-            for done, (day, computed) in enumerate(zip(days, outcomes, strict=True), 1):
+            outcomes = ordered_map(partial(_compute, workspace, station_id, until), days, go_on)
+            for done, (day, computed) in enumerate(zip(days, outcomes, strict=False), 1):
                 if isinstance(computed, GasledgerError):
                     report.failures.append(f"gas day {day}: {computed}")
                 elif computed is not None and not _commit(workspace, computed, report):
                     overtaken.append(day)
                 progress(f"{station_id}: computing", done, len(days))
+        if done < len(days):
+            report.is_cut_short = True
+            break
         days = overtaken
     return report
 
 
-def _compute(workspace: Workspace, station_id: str, day: date) -> _Computed | GasledgerError | None:
+def _compute(workspace: Workspace, station_id: str, until: int, day: date) -> _Computed | GasledgerError | None:
     with workspace.database.reading() as connection:
-        work = work_for(connection, station_id, day)
+        work = work_for(connection, station_id, day, until)
         if work is None:
             return None
         snapshot = take_snapshot(connection, station_id, work.start, work.end)
@@ -71,4 +84,5 @@ def _commit(workspace: Workspace, computed: _Computed, report: ComputeReport) ->
             return False
         span = snapshot.start, snapshot.end
         report.revisions += record_results(connection, station.id, span, computed.results, computed.work.cause)
+        retire_provisional(connection, station.id, span)
     return True

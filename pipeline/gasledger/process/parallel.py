@@ -11,6 +11,8 @@ Result = TypeVar("Result")
 
 # Is told what is being done, how much of it is finished, and how much there is.
 Progress = Callable[[str, int, int], None]
+# Is asked before each item but the first, so that long work can make way for other work.
+GoOn = Callable[[], bool]
 
 # Memory grows with each thread, and beyond a few the GIL leaves little to gain.
 _THREADS = min(os.cpu_count() or 1, 4)
@@ -20,12 +22,18 @@ def no_progress(task: str, done: int, total: int) -> None:
     pass
 
 
-def ordered_map(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def always() -> bool:
+    return True
+
+
+def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], go_on: GoOn = always) -> Iterator[Result]:
     """Like `map`, working a bounded way ahead of the consumer."""
     with ThreadPoolExecutor(_THREADS) as pool:
         ahead: deque[Future[Result]] = deque()
         try:
             for item in items:
+                if ahead and not go_on():
+                    break
                 ahead.append(pool.submit(work, item))
                 if len(ahead) > _THREADS:
                     yield ahead.popleft().result()

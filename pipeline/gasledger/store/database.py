@@ -16,6 +16,8 @@ from gasledger.errors import GasledgerError
 _LOCK_WAIT_S = 600
 # Keeps our advisory locks apart from those of other programs in the same database.
 _LOCK_SPACE = 0x6761736C
+# A server that vanishes without a word is noticed within a minute, instead of after hours.
+_PATIENCE = {"connect_timeout": 20, "keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3}
 
 
 class DatabaseError(GasledgerError):
@@ -74,6 +76,8 @@ def _resolve(text: str | None, site_root: Path) -> URL:
     except (ArgumentError, ValueError):
         # The text may hold a password, so it is not repeated.
         raise GasledgerError("the database setting is not a URL such as postgresql://user@host/name") from None
+    if "@" in (url.host or "") + (url.database or "") and url.password:
+        raise GasledgerError("the database setting has an @ in its password; write it as %40")
     backend = url.get_backend_name()
     if backend == "sqlite" and url.database not in (None, "", ":memory:"):
         return url.set(database=str(site_root / str(url.database)))
@@ -90,7 +94,8 @@ def _create_engine(url: URL) -> Engine:
         return engine
     try:
         # Under READ COMMITTED a writer sees what the writer before it committed, whatever the server's default is.
-        return create_engine(url, pool_pre_ping=True, isolation_level="READ COMMITTED")
+        patience = {name: value for name, value in _PATIENCE.items() if name not in url.query}
+        return create_engine(url, pool_pre_ping=True, isolation_level="READ COMMITTED", connect_args=patience)
     except ImportError:
         raise GasledgerError("PostgreSQL needs gasledger's extra `postgres`; install it") from None
 

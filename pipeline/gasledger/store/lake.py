@@ -4,17 +4,25 @@ import hashlib
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO, TYPE_CHECKING
 
-import pyarrow as pa
 from pyarrow import fs
 
 from gasledger.errors import GasledgerError
+from gasledger.station.locations import is_remote, local_folder, open_remote
+
+if TYPE_CHECKING:
+    from gasledger.store.segments import SegmentCache
 
 _CHUNK = 1 << 20
+
+
+class LakeError(GasledgerError):
+    """The lake has lost or damaged a file. It is no fault of the delivery that was being read."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,15 @@ class Original:
     path: Path
     sha256: str
     size: int
+    head_sha256: str = ""
+    """Of as many leading bytes as were asked for, if the file is longer."""
+
+
+def chunks(file: IO[bytes], size: int | None = None) -> Iterator[bytes]:
+    """What follows in a file, or the next `size` bytes of it."""
+    while size != 0 and (chunk := file.read(_CHUNK if size is None else min(size, _CHUNK))):
+        size = None if size is None else size - len(chunk)
+        yield chunk
 
 
 def original_key(sha256: str) -> str:
@@ -33,16 +50,14 @@ def original_key(sha256: str) -> str:
 class Lake:
     """Files are named by keys: paths below the lake's root, with forward slashes."""
 
+    cache: "SegmentCache | None" = None
+
     def __init__(self, location: str, site_root: Path) -> None:
         self.folder: Path | None = None
-        if "://" in location and not location.startswith("file://"):
-            try:
-                self.filesystem, self.root = fs.FileSystem.from_uri(location)
-            except (pa.ArrowException, OSError):
-                # The text may hold a secret key, so it is not repeated.
-                raise GasledgerError("the lake setting is neither a folder nor a reachable s3://bucket/path") from None
+        if is_remote(location):
+            self.filesystem, self.root = open_remote(location, "lake")
         else:
-            self.folder = site_root / Path(location.removeprefix("file://")).expanduser()
+            self.folder = local_folder(location, site_root)
             self.filesystem, self.root = fs.LocalFileSystem(), self.folder.as_posix()
 
     def path(self, key: str) -> str:
@@ -56,13 +71,21 @@ class Lake:
         with suppress(FileNotFoundError):
             self.filesystem.delete_file(self.path(key))
 
+    def keys(self, folder: str) -> list[str]:
+        """Of every file below a folder."""
+        found = self.filesystem.get_file_info(fs.FileSelector(self.path(folder), allow_not_found=True, recursive=True))
+        return [item.path.removeprefix(self.path("")) for item in found if item.is_file]
+
+    @property
+    def scratch_folder(self) -> Path:
+        # On the lake's own file system, so that placing a file is a rename.
+        return self.folder / "scratch" if self.folder else Path(tempfile.gettempdir())
+
     @contextmanager
     def scratch(self) -> Iterator[Path]:
         """A local path to write to, removed on leaving unless it was placed."""
-        # On the lake's own file system, so that placing it is a rename.
-        folder = self.folder / "scratch" if self.folder else Path(tempfile.gettempdir())
-        folder.mkdir(parents=True, exist_ok=True)
-        path = folder / f"gasledger-{uuid.uuid4().hex}"
+        _make_folder(self.scratch_folder)
+        path = self.scratch_folder / f"gasledger-{uuid.uuid4().hex}"
         try:
             yield path
         finally:
@@ -81,15 +104,19 @@ class Lake:
         _sync_folder(target.parent)
 
     @contextmanager
-    def copy_of(self, source: Path) -> Iterator[Original]:
-        """Copy a delivered file to scratch, hashing it on the way."""
+    def copy_of(self, content: Iterable[bytes], head_size: int = 0) -> Iterator[Original]:
+        """Copy delivered bytes to scratch, hashing them on the way."""
         with self.scratch() as copy:
-            digest, size = hashlib.sha256(), 0
-            with source.open("rb") as reader, copy.open("wb") as writer:
-                while chunk := reader.read(_CHUNK):
+            digest, size, head_sha256 = hashlib.sha256(), 0, ""
+            with copy.open("wb") as writer:
+                for chunk in content:
+                    if head_size and size <= head_size < size + len(chunk):
+                        head = digest.copy()
+                        head.update(chunk[: head_size - size])
+                        head_sha256 = head.hexdigest()
                     digest.update(chunk)
                     size += writer.write(chunk)
-            yield Original(copy, digest.hexdigest(), size)
+            yield Original(copy, digest.hexdigest(), size, head_sha256)
 
     def keep(self, original: Original) -> None:
         if not self.exists(original_key(original.sha256)):
@@ -99,7 +126,7 @@ class Lake:
     def local_file(self, key: str) -> Iterator[Path]:
         """A stored file as a local one, to read only."""
         if not self.exists(key):
-            raise GasledgerError(f"the lake has lost {key}; restore it from a backup")
+            raise LakeError(f"the lake has lost {key}; restore it from a backup")
         if self.folder:
             yield self.folder / key
             return

@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, func, select
 
-from gasledger.station.calendar import ONE_DAY, Calendar
+from gasledger.core.instants import FOREVER
+from gasledger.station.calendar import ONE_DAY, Calendar, now
 from gasledger.store.tables.work import pending
 
 _CAUSES_NAMED = 5
@@ -21,6 +23,13 @@ class Work:
     start: int
     end: int
     cause: str
+    until: int
+    """What was queued from this time on is no part of the work, and stays queued."""
+
+
+class Backlog(NamedTuple):
+    start: int
+    last_id: int
 
 
 def enqueue(
@@ -36,36 +45,62 @@ def enqueue(
             days[day] = min(known[0], start), max(known[1], stop)
             start, day = stop, day + ONE_DAY
     rows = [
-        {"station": station, "gas_day": day, "start_time": start, "end_time": end, "cause": cause}
+        {"station": station, "gas_day": day, "start_time": start, "end_time": end, "cause": cause, "queued_at": now()}
         for day, (start, end) in days.items()
     ]
     if rows:
         connection.execute(pending.insert(), rows)
 
 
-def pending_days(connection: Connection, station: str) -> list[date]:
-    return sorted(connection.scalars(select(pending.c.gas_day).where(pending.c.station == station).distinct()))
+def pending_days(connection: Connection, station: str, until: int = FOREVER) -> list[date]:
+    query = select(pending.c.gas_day, func.min(pending.c.start_time)).where(pending.c.station == station)
+    return sorted(day for day, start in connection.execute(query.group_by(pending.c.gas_day)) if start < until)
 
 
-def work_for(connection: Connection, station: str, gas_day: date) -> Work | None:
+def waiting_since(connection: Connection, station: str, until: int = FOREVER) -> int | None:
+    """When the oldest work before `until` was queued."""
+    query = select(pending.c.queued_at, pending.c.start_time).where(pending.c.station == station)
+    return min((queued for queued, start in connection.execute(query) if queued and start < until), default=None)
+
+
+def backlogs(connection: Connection, station: str | None = None) -> dict[str, Backlog]:
+    """Of each station that has work queued, or of one."""
+    query = select(pending.c.station, func.min(pending.c.start_time), func.max(pending.c.id))
+    if station is not None:
+        query = query.where(pending.c.station == station)
+    return {name: Backlog(start, last) for name, start, last in connection.execute(query.group_by(pending.c.station))}
+
+
+def work_for(connection: Connection, station: str, gas_day: date, until: int = FOREVER) -> Work | None:
     query = select(pending).where(pending.c.station == station, pending.c.gas_day == gas_day).order_by(pending.c.id)
-    rows = connection.execute(query).all()
+    queued = connection.execute(query).all()
+    rows = [row for row in queued if row.start_time < until]
     if not rows:
         return None
     causes = list(dict.fromkeys(row.cause for row in rows))
     if len(causes) > _CAUSES_NAMED:
         causes[_CAUSES_NAMED:] = [f"{len(causes) - _CAUSES_NAMED} more"]
     start, end = min(row.start_time for row in rows), max(row.end_time for row in rows)
-    return Work(gas_day, [row.id for row in rows], start, end, "; ".join(causes))
+    return Work(gas_day, [row.id for row in queued], start, min(end, until), "; ".join(causes), until)
 
 
 def finish(connection: Connection, station: str, work: Work) -> bool:
     """Take work off the queue. False if another worker did so first, perhaps from newer readings."""
     # A station's ids are given out under its write lock, so none can appear below the highest one seen.
     mine = (pending.c.station == station) & (pending.c.gas_day == work.gas_day) & (pending.c.id <= work.ids[-1])
-    if connection.scalar(select(func.count()).where(mine)) != len(work.ids):
+    rows = connection.execute(select(pending).where(mine).order_by(pending.c.id)).all()
+    if len(rows) != len(work.ids):
         return False
     connection.execute(delete(pending).where(mine))
+    # The rest gets new ids, so that a worker with older readings still finds its own gone.
+    rest = [
+        {name: value for name, value in row._asdict().items() if name != "id"}
+        | {"start_time": max(row.start_time, work.until), "queued_at": now()}
+        for row in rows
+        if row.end_time > work.until
+    ]
+    if rest:
+        connection.execute(pending.insert(), rest)
     return True
 
 

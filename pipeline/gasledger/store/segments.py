@@ -2,24 +2,27 @@
 
 import itertools
 import uuid
+from collections import OrderedDict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from sqlalchemy import Connection, delete, func, select
+from sqlalchemy import Connection, Row, delete, func, select
 
+from gasledger.arrow import INSTANT, to_arrow, to_numpy
 from gasledger.core.arrays import Floats, Ints
 from gasledger.core.instants import DAY
-from gasledger.errors import GasledgerError
-from gasledger.store.arrow import INSTANT, to_arrow, to_numpy
-from gasledger.store.lake import Lake
+from gasledger.store.lake import Lake, LakeError
 from gasledger.store.tables.work import segments
 
 # Small enough that looking back into a neighbouring file reads little, and that a file's footer stays short.
 _SEGMENT_ROWS = 16_384
-_SEGMENTS_PER_FILE = 64
+SEGMENTS_PER_FILE = 64
+
+Columns = tuple[Ints, Mapping[str, Floats]]
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,37 @@ class Segment:
     last_time: int
     path: str
     row_group: int
+    loose: bool = False
+    """Its file is small, and worth packing together with others."""
+
+
+class SegmentCache:
+    """Segments in memory, for one thread that reads the same ones again and again. Their files never change."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self.unwritten: dict[tuple[str, int], Columns] = {}
+        """Readings that are in no file, by the path and row group of a segment that stands for them."""
+        self._recent: OrderedDict[tuple[str, int], Columns] = OrderedDict()
+        self._room = most_bytes
+
+    def get(self, lake: Lake, segment: Segment) -> Columns:
+        key = segment.path, segment.row_group
+        if key in self.unwritten:
+            return self.unwritten[key]
+        if key not in self._recent:
+            time, columns = _read(lake, [segment], segment.channels)
+            self._recent[key] = time, dict(zip(segment.channels, columns, strict=True))
+            self._room -= _size(self._recent[key])
+        self._recent.move_to_end(key)
+        found = self._recent[key]
+        while self._room < 0:
+            self._room += _size(self._recent.popitem(last=False)[1])
+        return found
+
+
+def _size(columns: Columns) -> int:
+    # The arrays of a segment with few rows cost more than their numbers do.
+    return (columns[0].nbytes + 512) * (1 + len(columns[1]))
 
 
 def readings_schema(channels: Iterable[str]) -> pa.Schema:
@@ -44,25 +78,31 @@ def write_segments(lake: Lake, station: str, run: str, time: Ints, values: Mappi
     if np.any(time[1:] < time[:-1]):
         order = np.argsort(time, kind="stable")
         time, values = time[order], {name: column[order] for name, column in values.items()}
-    channels = tuple(sorted(values))
-    schema = readings_schema(channels)
-    columns = [to_arrow(time, INSTANT), *(to_arrow(values[name], pa.float64()) for name in channels)]
-    table = pa.Table.from_arrays(columns, schema=schema)
-
     day_starts = [0, *(np.flatnonzero(np.diff(time // DAY)) + 1).tolist(), len(time)]
     cuts = [cut for start, end in itertools.pairwise(day_starts) for cut in range(start, end, _SEGMENT_ROWS)]
-    bounds = list(itertools.pairwise([*cuts, len(time)]))
+    groups = [
+        (time[start:end], {name: column[start:end] for name, column in values.items()})
+        for start, end in itertools.pairwise([*cuts, len(time)])
+    ]
     written = []
-    for first in range(0, len(bounds), _SEGMENTS_PER_FILE):
-        name = uuid.uuid4().hex
-        key = f"readings/{station}/{name[:2]}/{name}.parquet"
-        with lake.scratch() as scratch:
-            with _writer(str(scratch), schema, station, run) as writer:
-                for group, (start, end) in enumerate(bounds[first : first + _SEGMENTS_PER_FILE]):
-                    writer.write_table(table.slice(start, end - start))
-                    written.append(Segment(run, channels, int(time[start]), int(time[end - 1]), key, group))
-            lake.place(scratch, key)
+    for first in range(0, len(groups), SEGMENTS_PER_FILE):
+        in_file = groups[first : first + SEGMENTS_PER_FILE]
+        written += write_file(lake, station, run, in_file, loose=len(time) < _SEGMENT_ROWS and len(groups) <= 2)
     return written
+
+
+def write_file(lake: Lake, station: str, run: str, groups: Sequence[Columns], *, loose: bool) -> list[Segment]:
+    """One file with a segment for each group. The groups have the same channels, and follow one another in time."""
+    channels = tuple(sorted(groups[0][1]))
+    schema, name = readings_schema(channels), uuid.uuid4().hex
+    key = f"readings/{station}/{name[:2]}/{name}.parquet"
+    with lake.scratch() as scratch:
+        with _writer(str(scratch), schema, station, run) as writer:
+            for time, values in groups:
+                columns = [to_arrow(time, INSTANT), *(to_arrow(values[name], pa.float64()) for name in channels)]
+                writer.write_table(pa.Table.from_arrays(columns, schema=schema))
+        lake.place(scratch, key)
+    return [Segment(run, channels, int(time[0]), int(time[-1]), key, n, loose) for n, (time, _) in enumerate(groups)]
 
 
 def _writer(path: str, schema: pa.Schema, station: str, run: str) -> pq.ParquetWriter:
@@ -79,6 +119,16 @@ def _writer(path: str, schema: pa.Schema, station: str, run: str) -> pq.ParquetW
 
 def read_segments(lake: Lake, neighbours: Sequence[Segment], channels: Sequence[str]) -> tuple[Ints, list[Floats]]:
     """The times and the named channels of segments that lie in one file."""
+    if lake.cache is None:
+        return _read(lake, neighbours, channels)
+    parts = [lake.cache.get(lake, segment) for segment in neighbours]
+    if len(parts) == 1:
+        return parts[0][0], [parts[0][1][name] for name in channels]
+    columns = [np.concatenate([values[name] for _, values in parts]) for name in channels]
+    return np.concatenate([time for time, _ in parts]), columns
+
+
+def _read(lake: Lake, neighbours: Sequence[Segment], channels: Sequence[str]) -> tuple[Ints, list[Floats]]:
     key = neighbours[0].path
     try:
         with lake.filesystem.open_input_file(lake.path(key)) as source:
@@ -86,14 +136,15 @@ def read_segments(lake: Lake, neighbours: Sequence[Segment], channels: Sequence[
             groups = [segment.row_group for segment in neighbours]
             table = file.read_row_groups(groups, columns=["time", *channels], use_threads=False)
     except (OSError, pa.ArrowInvalid) as error:
-        raise GasledgerError(f"the lake's file {key} cannot be read ({error}); restore it from a backup") from None
+        remedy = "if it is lost or damaged, restore it from a backup"
+        raise LakeError(f"the lake's file {key} cannot be read ({error}); {remedy}") from None
     return to_numpy(table["time"], np.int64), [to_numpy(table[name], np.float64) for name in channels]
 
 
 def register_segments(connection: Connection, station: str, delivery: int, new: Sequence[Segment]) -> None:
     """Make these the segments of a delivery, in place of any from an earlier reading of it."""
     connection.execute(delete(segments).where(segments.c.station == station, segments.c.delivery == delivery))
-    rows = [asdict(s) | {"station": station, "delivery": delivery, "channels": " ".join(s.channels)} for s in new]
+    rows = [vars(s) | {"station": station, "delivery": delivery, "channels": " ".join(s.channels)} for s in new]
     if rows:
         connection.execute(segments.insert(), rows)
 
@@ -109,7 +160,12 @@ def find_segments(
         query = query.where(segments.c.delivery == delivery)
     # Sorted here: an ORDER BY would tempt the database to walk the index by delivery, which covers all time.
     rows = sorted(connection.execute(query), key=lambda row: (row.delivery, row.id))
-    return [Segment(r.run, tuple(r.channels.split()), r.first_time, r.last_time, r.path, r.row_group) for r in rows]
+    return [segment_from(row) for row in rows]
+
+
+def segment_from(row: Row[Any]) -> Segment:
+    channels = tuple(row.channels.split())
+    return Segment(row.run, channels, row.first_time, row.last_time, row.path, row.row_group, row.loose)
 
 
 def newest_reading(connection: Connection, station: str) -> int | None:

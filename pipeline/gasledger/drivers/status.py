@@ -1,0 +1,103 @@
+"""How each station is doing, for people and for monitoring. Asking changes nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, time
+
+from sqlalchemy import Connection, func, select
+
+from gasledger.core.instants import DAY, FOREVER, HOUR, SECOND
+from gasledger.errors import GasledgerError
+from gasledger.process.findings import EPISODE_PAUSE, episodes
+from gasledger.station.calendar import Calendar, now
+from gasledger.store.intervals import latest_revisions
+from gasledger.store.pending import pending_days, waiting_since
+from gasledger.store.provisional import newest_provisional_reading, provisional_intervals
+from gasledger.store.records import Finding, Interval
+from gasledger.store.refusals import Refusal, open_refusals
+from gasledger.store.spool import spooled
+from gasledger.store.station_files import station_version
+from gasledger.store.tables.work import segments
+from gasledger.store.workspace import Workspace
+
+# An open event is traced back this far for its start.
+_EVENT_HISTORY = 7 * DAY
+
+
+@dataclass
+class StationStatus:
+    """Times are UTC microseconds, which `calendar.local` turns into the station's time."""
+
+    station: str
+    name: str
+    calendar: Calendar
+    newest_reading: int | None = None
+    lag_s: float | None = None
+    """From the newest reading to now."""
+    pending_days: list[date] = field(default_factory=list)
+    """The gas days still to be computed, the running interval aside."""
+    waiting_s: float = 0.0
+    """How long the oldest of that work has been queued."""
+    spooled_messages: int = 0
+    refused: list[Refusal] = field(default_factory=list)
+    open_events: list[Finding] = field(default_factory=list)
+    station_file_error: str | None = None
+
+
+def site_status(workspace: Workspace, only: str | None = None) -> list[StationStatus]:
+    """Of each station that has a file, and of any other that messages have come for."""
+    with workspace.database.reading() as connection:
+        waiting = spooled(connection)
+        ids = workspace.folder.station_ids(only)
+        found = [_status(workspace, connection, station, waiting.get(station, 0)) for station in ids]
+    for station in sorted(waiting.keys() - ids) if only is None else ():
+        error = f"messages have come for '{station}', but there is no stations/{station}.toml"
+        found.append(_unknown(station, waiting[station], error))
+    return found
+
+
+def _unknown(station: str, waiting: int, error: str | None = None) -> StationStatus:
+    calendar = Calendar("UTC", time(0), HOUR)
+    return StationStatus(station, station, calendar, spooled_messages=waiting, station_file_error=error)
+
+
+def _status(workspace: Workspace, connection: Connection, station: str, waiting: int) -> StationStatus:
+    version = station_version(connection, station)
+    status = _unknown(station, waiting)
+    try:
+        # A file that the ledger has recorded is known to be sound.
+        if version is None or version.text != workspace.folder.station_text(station):
+            workspace.folder.load_station(station)
+    except GasledgerError as error:
+        status.station_file_error = str(error)
+    if version is None:
+        return status
+    status.name, status.calendar, status.refused = version.name, version.calendar, open_refusals(connection, station)
+    running = provisional_intervals(connection, station)
+    until = running[0].start if running else FOREVER
+    status.pending_days = pending_days(connection, station, until)
+    if since := waiting_since(connection, station, until):
+        status.waiting_s = (now() - since) / SECOND
+    stored = connection.scalar(select(func.max(segments.c.last_time)).where(segments.c.station == station))
+    shown = newest_provisional_reading(connection, station)
+    newest = max((instant for instant in (stored, shown) if instant is not None), default=None)
+    if newest is not None:
+        status.newest_reading, status.lag_s = newest, (now() - newest) / SECOND
+        if _open_events(connection, station, running, newest, EPISODE_PAUSE):
+            status.open_events = _open_events(connection, station, running, newest, _EVENT_HISTORY)
+    return status
+
+
+def _open_events(
+    connection: Connection, station: str, running: Sequence[Interval], newest: int, history: int
+) -> list[Finding]:
+    stored = latest_revisions(connection, station, newest - history, newest + 1)
+    intervals = {(i.run, i.start): i for i in (*(i for i, withdrawn in stored if not withdrawn), *running)}
+    events = episodes(finding for interval in intervals.values() for finding in interval.findings)
+    # The rest of the running interval is always missing. That is news only if other readings have gone on arriving.
+    return [
+        event
+        for event in events
+        if event.start <= newest - (EPISODE_PAUSE if event.kind == "missing" else 0)
+        and event.end > newest - (0 if event.kind == "missing" else EPISODE_PAUSE)
+    ]

@@ -1,0 +1,163 @@
+"""One reading of a delivery: its readings go to the lake, and then one transaction makes them count."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sqlalchemy import Connection, Table, delete
+
+from gasledger.errors import GasledgerError
+from gasledger.ingest.readings import Readings
+from gasledger.process.account import Account
+from gasledger.process.configuration import recorded_station
+from gasledger.process.reach import affected
+from gasledger.station.station import Station
+from gasledger.store import ledger
+from gasledger.store.database import DatabaseError
+from gasledger.store.deliveries import Delivery, Receipt
+from gasledger.store.lake import Lake, LakeError
+from gasledger.store.pending import enqueue
+from gasledger.store.refusals import forget_refusals, is_listed, record_refusal
+from gasledger.store.segments import Segment, find_segments, register_segments, write_segments
+from gasledger.store.tables.ledger import deliveries, reads
+from gasledger.store.tables.receipts import receipts
+from gasledger.store.tables.work import rereads
+
+_CAUSES_KEPT = 20
+
+
+@dataclass
+class IntakeReport:
+    """`files` counts deliveries of any kind."""
+
+    files: int = 0
+    readings: int = 0
+    refusals: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    unfinished: list[str] = field(default_factory=list)
+    """The files whose ends were held back."""
+    is_cut_short: bool = False
+
+
+@dataclass
+class Attempt:
+    """Its segments are in the lake, but count for nothing until registered."""
+
+    name: str
+    fingerprint: str
+    account: Account
+    segments: list[Segment] = field(default_factory=list)
+    readings: int = 0
+    refusal: str | None = None
+
+    def discard(self, lake: Lake) -> None:
+        for key in {segment.path for segment in self.segments}:
+            lake.remove(key)
+
+
+class NewDelivery(NamedTuple):
+    """`first_part` of the receipt is 0 where the delivery is its own first part."""
+
+    sha256: str
+    size: int
+    receipt: Receipt
+
+
+def store_readings(
+    lake: Lake, station: Station, name: str, received_at: int, batches: Iterable[Readings], account: Account
+) -> Attempt:
+    """Write a delivery's readings to the lake: all of them or, if it is refused, none."""
+    attempt = Attempt(name, station.read_spec.fingerprint(name), account)
+    try:
+        for batch in batches:
+            attempt.segments += write_segments(lake, station.id, batch.run, batch.time, batch.values)
+            attempt.readings += len(batch.time) * len(batch.values)
+    except (GasledgerError, OSError) as error:
+        attempt.discard(lake)
+        # The machine's faults must not be recorded as the delivery's.
+        if isinstance(error, OSError | LakeError | DatabaseError):
+            raise
+        return Attempt(name, attempt.fingerprint, Account(), refusal=str(error))
+    return attempt
+
+
+def record_delivery(
+    connection: Connection, station_id: str, new: NewDelivery, attempt: Attempt, report: IntakeReport
+) -> None:
+    entry = ledger.head(connection, station_id).entry + 1
+    receipt = new.receipt._replace(first_part=new.receipt.first_part or entry)
+    rows: dict[Table, list[ledger.Row]] = {
+        deliveries: [{"name": attempt.name, "sha256": new.sha256, "size": new.size}],
+        receipts: [receipt._asdict()],
+        reads: [_read_row(entry, attempt)],
+    }
+    cause = f"delivery {attempt.name}"
+    ledger.append(connection, station_id, "delivery", cause, rows)
+    if receipt.previous_part is None:
+        forget_refusals(connection, station_id, attempt.name, range(entry))
+    _register(connection, station_id, entry, attempt, cause, report, is_current=True)
+
+
+def record_rereading(
+    connection: Connection, station_id: str, delivery: Delivery, attempt: Attempt, report: IntakeReport
+) -> None:
+    cause = f"{delivery.name} read again"
+    ledger.append(connection, station_id, "reading", cause, {reads: [_read_row(delivery.entry, attempt)]})
+    is_current = delivery.accepted or is_listed(connection, station_id, delivery.entry)
+    _register(connection, station_id, delivery.entry, attempt, cause, report, is_current=is_current)
+
+
+def _read_row(delivery: int, attempt: Attempt) -> ledger.Row:
+    remarks = attempt.account.notes + attempt.account.set_aside[:_CAUSES_KEPT]
+    if len(attempt.account.set_aside) > _CAUSES_KEPT:
+        remarks.append(f"{len(attempt.account.set_aside) - _CAUSES_KEPT} more messages were set aside")
+    return {
+        "delivery": delivery,
+        "fingerprint": attempt.fingerprint,
+        "accepted": attempt.refusal is None,
+        "held_back": attempt.account.held_back,
+        "message": attempt.refusal or "\n".join(remarks),
+        "readings": attempt.readings,
+        "first_time": min((segment.first_time for segment in attempt.segments), default=None),
+        "last_time": max((segment.last_time for segment in attempt.segments), default=None),
+    }
+
+
+def _register(
+    connection: Connection,
+    station_id: str,
+    delivery: int,
+    attempt: Attempt,
+    cause: str,
+    report: IntakeReport,
+    *,
+    is_current: bool,
+) -> None:
+    """A delivery is no longer current once it has been refused and then replaced. Its refusal is then no news."""
+    station, account = recorded_station(connection, station_id), attempt.account
+    touched = attempt.segments + find_segments(connection, station_id, delivery=delivery)
+    register_segments(connection, station_id, delivery, attempt.segments)
+    ranges = [affected(station, segment.first_time, segment.last_time) for segment in touched]
+    enqueue(connection, station_id, station.calendar, ranges, cause)
+
+    connection.execute(delete(rereads).where(rereads.c.station == station_id, rereads.c.delivery == delivery))
+    if attempt.fingerprint != station.read_spec.fingerprint(attempt.name):
+        # The station file changed while this delivery was being read.
+        connection.execute(rereads.insert(), {"station": station_id, "delivery": delivery})
+
+    refusal = attempt.refusal if is_current else None
+    if account.set_aside:
+        refusal = account.set_aside[-1]
+    record_refusal(connection, station_id, delivery, attempt.name, refusal, len(account.set_aside))
+    if account.makes_up_since is not None:
+        forget_refusals(connection, station_id, attempt.name, range(account.makes_up_since + 1, delivery))
+
+    report.notes += account.notes
+    if account.held_back and attempt.refusal is None:
+        report.unfinished.append(attempt.name)
+    if refusal:
+        others = len(account.set_aside) - 1
+        report.refusals.append(refusal + (f" ({others} more messages were set aside)" if others > 0 else ""))
+    if attempt.refusal is None:
+        report.files += 1
+        report.readings += attempt.readings

@@ -1,0 +1,63 @@
+"""What was delivered but not used, listed until it is read, replaced or dismissed."""
+
+from typing import NamedTuple
+
+from sqlalchemy import Connection, delete, select, update
+
+from gasledger.store.deliveries import MESSAGES_PREFIX
+from gasledger.store.tables.work import refusals
+
+MESSAGES = "mqtt"
+
+
+class Refusal(NamedTuple):
+    """A file, or under the name `MESSAGES` all the messages that were set aside. The cause is the latest one."""
+
+    name: str
+    cause: str
+    messages: int
+
+
+def record_refusal(
+    connection: Connection, station: str, delivery: int, name: str, cause: str | None, messages: int = 0
+) -> None:
+    """The outcome of reading a delivery. One that was dismissed stays so while its cause is the same."""
+    mine = (refusals.c.station == station) & (refusals.c.delivery == delivery)
+    if cause is not None:
+        cause = cause.replace("\0", "?").encode(errors="backslashreplace").decode()
+    if connection.scalar(select(refusals.c.cause).where(mine)) != cause:
+        connection.execute(delete(refusals).where(mine))
+        if cause is not None:
+            name = MESSAGES if name.startswith(MESSAGES_PREFIX) else name
+            row = {"station": station, "delivery": delivery, "name": name, "cause": cause, "messages": messages}
+            connection.execute(refusals.insert(), row | {"dismissed": False})
+
+
+def is_listed(connection: Connection, station: str, delivery: int) -> bool:
+    query = select(refusals.c.delivery).where(refusals.c.station == station, refusals.c.delivery == delivery)
+    return connection.scalar(query) is not None
+
+
+def forget_refusals(connection: Connection, station: str, name: str, entries: range) -> None:
+    """For the deliveries of a file whose place a later one has taken."""
+    earlier = refusals.c.delivery.between(entries.start, entries.stop - 1)
+    connection.execute(
+        delete(refusals).where(
+            refusals.c.station == station, refusals.c.name == name, earlier, refusals.c.messages == 0
+        )
+    )
+
+
+def open_refusals(connection: Connection, station: str) -> list[Refusal]:
+    query = select(refusals).where(refusals.c.station == station, ~refusals.c.dismissed).order_by(refusals.c.delivery)
+    found: dict[str, Refusal] = {}
+    for row in connection.execute(query):
+        earlier = found[row.name].messages if row.name in found else 0
+        found[row.name] = Refusal(row.name, row.cause, earlier + row.messages)
+    return list(found.values())
+
+
+def dismiss_refusals(connection: Connection, station: str, name: str) -> None:
+    connection.execute(
+        update(refusals).where(refusals.c.station == station, refusals.c.name == name).values(dismissed=True)
+    )
