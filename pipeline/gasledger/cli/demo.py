@@ -1,30 +1,59 @@
-"""`gasledger demo`."""
+"""`gasledger demo`: a short story told with the ordinary commands."""
 
+import os
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gasledger.cli.output import progress_bars, tell
-from gasledger.cli.run import tell_report
-from gasledger.cli.volumes import show_volumes
+from gasledger.cli.output import show
+from gasledger.errors import GasledgerError
 
 app = typer.Typer()
 
 
 @app.command()
 def demo(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")] = Path("demo-site")) -> None:
-    """Simulate a small site, process it and show the results."""
-    from gasledger.accounting import totals
-    from gasledger.accounting.selection import Selection
-    from gasledger.drivers.steps import run_site
-    from gasledger.simulate.demo import write_demo_site
+    """Simulate a small site, and take it from readings to a statement."""
+    from gasledger.cli.app import build
+    from gasledger.simulate.demo import CORRECTED_DAY, PERIOD, deliver_correction, write_demo_site
     from gasledger.store.workspace import Workspace
+    from gasledger.web.statement import write_statement
 
+    commands = build()
+
+    def step(story: str, *arguments: str) -> None:
+        show(f"\n{story}\n$ gasledger {shlex.join(arguments)}" if story else f"$ gasledger {shlex.join(arguments)}")
+        if status := commands([*arguments, "--site", str(folder)], standalone_mode=False):
+            raise typer.Exit(status)
+
+    # Nothing can be deleted from a ledger, so synthetic results must never reach a real one.
+    for name in ("GASLEDGER_DATABASE", "GASLEDGER_LAKE", "GASLEDGER_INBOX"):
+        if os.environ.get(name):
+            raise GasledgerError(f"{name} is set, but the demo keeps its synthetic data in its own folder; unset it")
     write_demo_site(folder)
-    tell(f"Simulated three stations in {folder}. Every reading is synthetic.")
+    show(f"Simulated three stations in {folder}. Every reading is synthetic.")
+    step("1. Transit times, pressures, temperatures and analyses become gas days.", "run")
+    step("", "volumes")
+    step("2. At north a path failed and the chromatograph went wrong. Each estimate is flagged...", "events")
+    step(
+        "...and has its own line in the budget.",
+        "budget",
+        "--station",
+        "north",
+        "--from",
+        "2025-10-25",
+        "--to",
+        "2025-10-25",
+    )
+    step("3. A gas day at south is closed for billing.", "close", "south", str(CORRECTED_DAY), "--author", "demo")
+    deliver_correction(folder)
+    step("4. Its pressure transmitter turns out to have read high, and corrected readings arrive.", "run")
+    step("The billed figure stays. The difference waits for someone's approval.", "adjustments", "list")
+
+    statement = folder / "statement.html"
     with Workspace(folder) as workspace:
-        with progress_bars() as progress:
-            report = run_site(workspace, progress=progress)
-        tell_report(report)
-        show_volumes(totals.volumes(workspace, "day", Selection()), "day")
+        write_statement(workspace, "north", PERIOD, statement)
+    show(f"\n5. Open the statement: {statement.resolve().as_uri()}")
+    show(f"   Or browse the site: gasledger serve --site {shlex.quote(str(folder))}")

@@ -33,6 +33,8 @@ def show(text: str = "") -> None:
 
 
 def tell(message: str) -> None:
+    # Where both streams go to one place, a message must not overtake the data before it.
+    sys.stdout.flush()
     print(_printable(message), file=sys.stderr)
 
 

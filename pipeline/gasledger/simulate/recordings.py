@@ -16,6 +16,9 @@ from gasledger.simulate.truth import Line, gas_at, line_at, noise
 
 Columns = dict[str, Floats]
 
+# Two real meters never agree exactly.
+_CHECK_METER_READS = 1.0007
+
 
 def times(start: int, end: int, period_s: int) -> Ints:
     """The multiples of a period within a half-open range."""
@@ -61,7 +64,8 @@ def _of_runs(
 ) -> pa.Table:
     """One row for each time and run."""
     runs = station.runs
-    recorded = [record(station, run, time, line_at(time, station.id, run, reversing=station.reversing)) for run in runs]
+    lines = {run: line_at(time, station.id, station.pipe(run), reversing=station.reversing) for run in runs}
+    recorded = [record(station, run, time, line) for run, line in lines.items()]
     silent = np.zeros((len(time), len(runs)), bool)
     for n, run in enumerate(runs):
         for _, during in _faults(station, silenced_by, run, time):
@@ -78,7 +82,8 @@ def _faults(station: SyntheticStation, kind: FaultKind, run: str | None, time: I
 
 def _meter(station: SyntheticStation, run: str, time: Ints, line: Line) -> Columns:
     if station.meter == "flow":
-        return {"flow [m3/h]": np.round(line.velocity * station.area(run) * 3600, 4)}
+        reads = 1 if station.pipe(run) == run else _CHECK_METER_READS
+        return {"flow [m3/h]": np.round(reads * line.velocity * station.area(run) * 3600, 4)}
     step = station.analysis_period_s * SECOND
     analysed, analysis = np.unique(time // step * step, return_inverse=True)
     gas = prepare_gas(gas_at(analysed, station.id), "aga8-detail")

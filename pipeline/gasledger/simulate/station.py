@@ -36,7 +36,10 @@ class Chord(NamedTuple):
 
 @dataclass(frozen=True)
 class SyntheticStation:
-    """Its id seeds the gas and the flow. `extra` is appended to the station file."""
+    """Its id seeds the gas and the flow. `extra` is appended to the station file.
+
+    Runs `in_series` all carry the first run's gas, and only the first counts in the total.
+    """
 
     id: str
     runs: tuple[str, ...] = ("A", "B")
@@ -48,12 +51,17 @@ class SyntheticStation:
     timezone: str = "Europe/Kyiv"
     gas_day_start: str = "07:00"
     reversing: bool = False
+    in_series: bool = False
     faults: tuple[Fault, ...] = ()
     name: str = ""
     extra: str = ""
 
+    def pipe(self, run: str) -> str:
+        """The run whose gas this one measures."""
+        return self.runs[0] if self.in_series else run
+
     def bore(self, run: str) -> float:
-        return _BORES_MM[self.runs.index(run) % len(_BORES_MM)] / 1000
+        return _BORES_MM[self.runs.index(self.pipe(run)) % len(_BORES_MM)] / 1000
 
     def area(self, run: str) -> float:
         return math.pi * self.bore(run) ** 2 / 4
@@ -73,7 +81,8 @@ class SyntheticStation:
     def station_file(self) -> str:
         heading = _STATION.format(station=self, name=self.name or self.id, barometric=BAROMETRIC_PA / 1000)
         runs = [_RUN.format(station=self, run=run, geometry=self._geometry(run)) for run in self.runs]
-        return "".join([heading, *runs, self.extra])
+        checks = [f"\n[runs.{run}]\nin_total = false\n" for run in self.runs if self.pipe(run) != run]
+        return "".join([heading, *checks, *runs, self.extra])
 
     def _geometry(self, run: str) -> str:
         if self.meter != "ultrasonic":
