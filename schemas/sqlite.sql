@@ -1,5 +1,81 @@
 -- For reference: gasledger creates and upgrades its database by itself.
 
+CREATE TABLE billed (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	feed_position BIGINT NOT NULL,
+	line_id TEXT NOT NULL,
+	resolution TEXT NOT NULL,
+	timezone TEXT NOT NULL,
+	quality TEXT NOT NULL,
+	flags TEXT NOT NULL,
+	gas_day DATE NOT NULL,
+	start_time DATETIME NOT NULL,
+	end_time DATETIME NOT NULL,
+	adjustment INTEGER,
+	refers_to TEXT,
+	actual_volume_m3_e6 BIGINT,
+	standard_volume_m3_e6 BIGINT,
+	mass_kg_e6 BIGINT,
+	energy_mj_e6 BIGINT,
+	reverse_actual_volume_m3_e6 BIGINT,
+	reverse_standard_volume_m3_e6 BIGINT,
+	reverse_mass_kg_e6 BIGINT,
+	reverse_energy_mj_e6 BIGINT,
+	energy_kwh_e6 BIGINT,
+	reverse_energy_kwh_e6 BIGINT,
+	actual_volume_uncertainty_m3 DOUBLE,
+	standard_volume_uncertainty_m3 DOUBLE,
+	mass_uncertainty_kg DOUBLE,
+	energy_uncertainty_mj DOUBLE,
+	reverse_actual_volume_uncertainty_m3 DOUBLE,
+	reverse_standard_volume_uncertainty_m3 DOUBLE,
+	reverse_mass_uncertainty_kg DOUBLE,
+	reverse_energy_uncertainty_mj DOUBLE,
+	calorific_value_mj_m3 DOUBLE,
+	reference_pressure_kpa DOUBLE,
+	reference_temperature_degc DOUBLE,
+	combustion_temperature_degc DOUBLE,
+	PRIMARY KEY (station, entry, feed_position)
+);
+
+CREATE INDEX billed_by_gas_day ON billed (station, gas_day);
+
+CREATE UNIQUE INDEX billed_by_position ON billed (feed_position);
+
+CREATE TABLE closings (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	first_day DATE NOT NULL,
+	last_day DATE NOT NULL,
+	author TEXT NOT NULL,
+	reason TEXT NOT NULL,
+	lacking TEXT NOT NULL,
+	PRIMARY KEY (station, entry)
+);
+
+CREATE TABLE day_sums (
+	station TEXT NOT NULL,
+	gas_day DATE NOT NULL,
+	entry BIGINT NOT NULL,
+	sums TEXT NOT NULL,
+	budgets BLOB NOT NULL,
+	PRIMARY KEY (station, gas_day)
+);
+
+CREATE TABLE decisions (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	gas_day DATE NOT NULL,
+	number INTEGER NOT NULL,
+	decision TEXT NOT NULL,
+	author TEXT NOT NULL,
+	reason TEXT NOT NULL,
+	PRIMARY KEY (station, entry)
+);
+
+CREATE UNIQUE INDEX decisions_by_gas_day ON decisions (station, gas_day, number);
+
 CREATE TABLE deliveries (
 	station TEXT NOT NULL,
 	entry BIGINT NOT NULL,
@@ -13,6 +89,40 @@ CREATE INDEX deliveries_by_content ON deliveries (station, sha256);
 
 CREATE INDEX deliveries_by_name ON deliveries (station, name);
 
+CREATE INDEX deliveries_latest_by_name ON deliveries (station, name, entry);
+
+CREATE TABLE edit_withdrawals (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	number INTEGER NOT NULL,
+	author TEXT NOT NULL,
+	reason TEXT NOT NULL,
+	PRIMARY KEY (station, entry)
+);
+
+CREATE UNIQUE INDEX withdrawals_by_number ON edit_withdrawals (station, number);
+
+CREATE TABLE edits (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	number INTEGER NOT NULL,
+	kind TEXT NOT NULL,
+	run TEXT NOT NULL,
+	channel TEXT NOT NULL,
+	start_time DATETIME NOT NULL,
+	end_time DATETIME NOT NULL,
+	value TEXT NOT NULL,
+	uncertainty TEXT NOT NULL,
+	amounts TEXT NOT NULL,
+	author TEXT NOT NULL,
+	reason TEXT NOT NULL,
+	PRIMARY KEY (station, entry)
+);
+
+CREATE UNIQUE INDEX edits_by_number ON edits (station, number);
+
+CREATE INDEX edits_by_time ON edits (station, end_time);
+
 CREATE TABLE entries (
 	station TEXT NOT NULL,
 	entry BIGINT NOT NULL,
@@ -21,6 +131,7 @@ CREATE TABLE entries (
 	cause TEXT NOT NULL,
 	software TEXT NOT NULL,
 	previous_hash TEXT NOT NULL,
+	rows_hash TEXT NOT NULL,
 	hash TEXT NOT NULL,
 	PRIMARY KEY (station, entry)
 );
@@ -89,10 +200,45 @@ CREATE TABLE pending (
 	gas_day DATE NOT NULL,
 	start_time DATETIME NOT NULL,
 	end_time DATETIME NOT NULL,
-	cause TEXT NOT NULL
+	cause TEXT NOT NULL,
+	queued_at DATETIME
 );
 
 CREATE INDEX pending_by_gas_day ON pending (station, gas_day);
+
+CREATE TABLE proposals (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	gas_day DATE NOT NULL,
+	number INTEGER NOT NULL,
+	cause TEXT NOT NULL,
+	old_actual_volume_m3_e6 BIGINT,
+	old_standard_volume_m3_e6 BIGINT,
+	old_mass_kg_e6 BIGINT,
+	old_energy_mj_e6 BIGINT,
+	old_reverse_actual_volume_m3_e6 BIGINT,
+	old_reverse_standard_volume_m3_e6 BIGINT,
+	old_reverse_mass_kg_e6 BIGINT,
+	old_reverse_energy_mj_e6 BIGINT,
+	new_actual_volume_m3_e6 BIGINT,
+	new_standard_volume_m3_e6 BIGINT,
+	new_mass_kg_e6 BIGINT,
+	new_energy_mj_e6 BIGINT,
+	new_reverse_actual_volume_m3_e6 BIGINT,
+	new_reverse_standard_volume_m3_e6 BIGINT,
+	new_reverse_mass_kg_e6 BIGINT,
+	new_reverse_energy_mj_e6 BIGINT,
+	PRIMARY KEY (station, entry)
+);
+
+CREATE UNIQUE INDEX proposals_by_gas_day ON proposals (station, gas_day, number);
+
+CREATE TABLE provisional (
+	station TEXT NOT NULL,
+	newest_reading DATETIME NOT NULL,
+	intervals TEXT NOT NULL,
+	PRIMARY KEY (station)
+);
 
 CREATE TABLE reads (
 	station TEXT NOT NULL,
@@ -110,6 +256,32 @@ CREATE TABLE reads (
 
 CREATE INDEX reads_by_delivery ON reads (station, delivery, entry);
 
+CREATE TABLE receipts (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	received_at DATETIME NOT NULL,
+	first_part BIGINT NOT NULL,
+	file_size BIGINT NOT NULL,
+	file_sha256 TEXT NOT NULL,
+	previous_part BIGINT,
+	last_accepted_part BIGINT,
+	PRIMARY KEY (station, entry)
+);
+
+CREATE INDEX receipts_by_content ON receipts (station, file_sha256);
+
+CREATE INDEX receipts_by_file ON receipts (station, first_part, file_size);
+
+CREATE TABLE refusals (
+	station TEXT NOT NULL,
+	delivery BIGINT NOT NULL,
+	name TEXT NOT NULL,
+	messages INTEGER NOT NULL,
+	cause TEXT NOT NULL,
+	dismissed BOOLEAN NOT NULL,
+	PRIMARY KEY (station, delivery)
+);
+
 CREATE TABLE rereads (
 	station TEXT NOT NULL,
 	delivery BIGINT NOT NULL,
@@ -125,12 +297,26 @@ CREATE TABLE segments (
 	first_time DATETIME NOT NULL,
 	last_time DATETIME NOT NULL,
 	path TEXT NOT NULL,
-	row_group INTEGER NOT NULL
+	row_group INTEGER NOT NULL,
+	loose BOOLEAN DEFAULT '0' NOT NULL
 );
 
 CREATE INDEX segments_by_delivery ON segments (station, delivery);
 
 CREATE INDEX segments_by_time ON segments (station, last_time);
+
+CREATE INDEX segments_to_pack ON segments (station, loose);
+
+CREATE TABLE spool (
+	id INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT,
+	station TEXT NOT NULL,
+	topic TEXT NOT NULL,
+	received_at BIGINT NOT NULL,
+	size INTEGER NOT NULL,
+	payload BLOB NOT NULL
+);
+
+CREATE INDEX spool_by_station ON spool (station, id);
 
 CREATE TABLE station_files (
 	station TEXT NOT NULL,
@@ -361,3 +547,73 @@ WHERE is_total = 0 OR in_total
 GROUP BY 1, 2, 3, 4, 5, 6) sources
 GROUP BY 1, 2, 3) u
   ON u.station = s.station AND u.run = s.run AND u.month = s.month;
+
+CREATE VIEW billing_lines AS
+SELECT station, entry, feed_position, line_id, resolution, gas_day, start_time, end_time,
+  adjustment, refers_to,
+  actual_volume_m3_e6 / 1000000.0 AS actual_volume_m3,
+  standard_volume_m3_e6 / 1000000.0 AS standard_volume_m3,
+  mass_kg_e6 / 1000000.0 AS mass_kg,
+  energy_mj_e6 / 1000000.0 AS energy_mj,
+  reverse_actual_volume_m3_e6 / 1000000.0 AS reverse_actual_volume_m3,
+  reverse_standard_volume_m3_e6 / 1000000.0 AS reverse_standard_volume_m3,
+  reverse_mass_kg_e6 / 1000000.0 AS reverse_mass_kg,
+  reverse_energy_mj_e6 / 1000000.0 AS reverse_energy_mj,
+  energy_kwh_e6 / 1000000.0 AS energy_kwh,
+  reverse_energy_kwh_e6 / 1000000.0 AS reverse_energy_kwh,
+  actual_volume_uncertainty_m3,
+  standard_volume_uncertainty_m3,
+  mass_uncertainty_kg,
+  energy_uncertainty_mj,
+  reverse_actual_volume_uncertainty_m3,
+  reverse_standard_volume_uncertainty_m3,
+  reverse_mass_uncertainty_kg,
+  reverse_energy_uncertainty_mj,
+  calorific_value_mj_m3,
+  quality,
+  flags,
+  reference_pressure_kpa,
+  reference_temperature_degc,
+  combustion_temperature_degc
+FROM billed;
+
+CREATE VIEW adjustments AS
+SELECT p.station, p.gas_day, p.number, coalesce(d.decision, 'proposed') AS status, p.cause,
+  proposed.recorded_at AS proposed_at, decided.recorded_at AS decided_at, d.author, d.reason,
+  p.old_actual_volume_m3_e6 / 1000000.0 AS old_actual_volume_m3,
+  p.new_actual_volume_m3_e6 / 1000000.0 AS new_actual_volume_m3,
+  (coalesce(p.new_actual_volume_m3_e6, 0) - coalesce(p.old_actual_volume_m3_e6, 0)) / 1000000.0 AS difference_actual_volume_m3,
+  p.old_standard_volume_m3_e6 / 1000000.0 AS old_standard_volume_m3,
+  p.new_standard_volume_m3_e6 / 1000000.0 AS new_standard_volume_m3,
+  (coalesce(p.new_standard_volume_m3_e6, 0) - coalesce(p.old_standard_volume_m3_e6, 0)) / 1000000.0 AS difference_standard_volume_m3,
+  p.old_mass_kg_e6 / 1000000.0 AS old_mass_kg,
+  p.new_mass_kg_e6 / 1000000.0 AS new_mass_kg,
+  (coalesce(p.new_mass_kg_e6, 0) - coalesce(p.old_mass_kg_e6, 0)) / 1000000.0 AS difference_mass_kg,
+  p.old_energy_mj_e6 / 1000000.0 AS old_energy_mj,
+  p.new_energy_mj_e6 / 1000000.0 AS new_energy_mj,
+  (coalesce(p.new_energy_mj_e6, 0) - coalesce(p.old_energy_mj_e6, 0)) / 1000000.0 AS difference_energy_mj,
+  p.old_reverse_actual_volume_m3_e6 / 1000000.0 AS old_reverse_actual_volume_m3,
+  p.new_reverse_actual_volume_m3_e6 / 1000000.0 AS new_reverse_actual_volume_m3,
+  (coalesce(p.new_reverse_actual_volume_m3_e6, 0) - coalesce(p.old_reverse_actual_volume_m3_e6, 0)) / 1000000.0 AS difference_reverse_actual_volume_m3,
+  p.old_reverse_standard_volume_m3_e6 / 1000000.0 AS old_reverse_standard_volume_m3,
+  p.new_reverse_standard_volume_m3_e6 / 1000000.0 AS new_reverse_standard_volume_m3,
+  (coalesce(p.new_reverse_standard_volume_m3_e6, 0) - coalesce(p.old_reverse_standard_volume_m3_e6, 0)) / 1000000.0 AS difference_reverse_standard_volume_m3,
+  p.old_reverse_mass_kg_e6 / 1000000.0 AS old_reverse_mass_kg,
+  p.new_reverse_mass_kg_e6 / 1000000.0 AS new_reverse_mass_kg,
+  (coalesce(p.new_reverse_mass_kg_e6, 0) - coalesce(p.old_reverse_mass_kg_e6, 0)) / 1000000.0 AS difference_reverse_mass_kg,
+  p.old_reverse_energy_mj_e6 / 1000000.0 AS old_reverse_energy_mj,
+  p.new_reverse_energy_mj_e6 / 1000000.0 AS new_reverse_energy_mj,
+  (coalesce(p.new_reverse_energy_mj_e6, 0) - coalesce(p.old_reverse_energy_mj_e6, 0)) / 1000000.0 AS difference_reverse_energy_mj
+FROM proposals p
+JOIN entries proposed ON proposed.station = p.station AND proposed.entry = p.entry
+LEFT JOIN decisions d ON d.station = p.station AND d.gas_day = p.gas_day AND d.number = p.number
+LEFT JOIN entries decided ON decided.station = d.station AND decided.entry = d.entry;
+
+CREATE VIEW edit_log AS
+SELECT e.station, e.number, e.kind, e.run, e.channel, e.start_time, e.end_time, e.value, e.uncertainty,
+  e.author, e.reason, made.recorded_at AS made_at,
+  withdrawn.recorded_at AS withdrawn_at, w.author AS withdrawn_by, w.reason AS withdrawal_reason
+FROM edits e
+JOIN entries made ON made.station = e.station AND made.entry = e.entry
+LEFT JOIN edit_withdrawals w ON w.station = e.station AND w.number = e.number
+LEFT JOIN entries withdrawn ON withdrawn.station = w.station AND withdrawn.entry = w.entry;

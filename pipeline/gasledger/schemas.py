@@ -9,6 +9,8 @@ import pyarrow as pa
 from sqlalchemy import make_url
 from sqlalchemy.schema import CreateIndex, CreateTable
 
+from gasledger.accounting.billing_schema import feed_schema
+from gasledger.process.messages import message_schema
 from gasledger.station.site import SiteFile
 from gasledger.station.station import StationFile
 from gasledger.store import published, views
@@ -21,6 +23,8 @@ def contracts() -> dict[str, str]:
     documents = {
         "station.schema.json": StationFile.model_json_schema(),
         "site.schema.json": SiteFile.model_json_schema(),
+        "mqtt-message.schema.json": message_schema(),
+        "billing-feed.schema.json": feed_schema(),
         "parquet-readings.json": _fields(readings_schema(["<channel>"])),
         **{f"parquet-{name}.json": _fields(schema) for name, schema in published.SCHEMAS.items()},
     }
