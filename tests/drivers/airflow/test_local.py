@@ -5,8 +5,8 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 
 import psutil
 import pytest
@@ -14,7 +14,7 @@ import pytest
 from gasledger.drivers.airflow.local import environment
 from tests.drivers.airflow.rest import Rest
 from tests.servers import HOST, free_port, wait_for
-from tests.sites import flow_table
+from tests.sites import FLOW_STATION, flow_table
 from tests.support import ROOT
 
 
@@ -39,17 +39,20 @@ def test_a_port_in_use_is_refused(site, tmp_path):
 
 
 @pytest.mark.slow
-def test_it_processes_the_site_on_loopback_and_leaves_nothing_running(site, tmp_path):
-    site.station().deliver("flow.csv", flow_table())
-    assert site.sql("SELECT * FROM entries") == []
+def test_it_bills_the_last_gas_day_on_loopback_and_leaves_nothing_running(site, tmp_path):
+    # A gas day that ended half a day ago, so that the test cannot run into the next one.
+    start = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(hours=36)
+    site.station(FLOW_STATION.replace("06:00", f"{start:%H:%M}"))
+    site.deliver("flow.csv", flow_table(start.isoformat(), 24 * 60))
+    feed = site.root / f"billing/s/{start.date()}.csv"
     home, port = tmp_path / "home", free_port()
     launcher = launch(site, home, port)
     try:
         assert "Starting Airflow" in launcher.stderr.readline()
         assert f"Airflow is at http://{HOST}:{port}." in launcher.stderr.readline()
         airflow = Rest(port, json.loads((home / "passwords.json").read_text())["admin"])
-        wait_for(lambda: time.sleep(1) or site.sql("SELECT * FROM gas_days"), "the results", timeout=900)
-        assert [row["actual_volume_m3"] for row in site.volumes("day")] == [1000]
+        wait_for(feed.exists, "the scheduled billing feed", timeout=900)
+        assert [row["actual_volume_m3"] for row in site.volumes("day")] == [24000]
         assert airflow.call("GET", "importErrors")["import_errors"] == []
 
         parts, listening = launcher.children(recursive=True), set()

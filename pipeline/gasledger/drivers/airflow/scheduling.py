@@ -20,13 +20,13 @@ def site_folder() -> SiteFolder:
     return SiteFolder.find()
 
 
-def dag_defaults(*, timeout: timedelta) -> dict[str, Any]:
+def dag_defaults(*, timeout: timedelta, runs_at_once: int = 1) -> dict[str, Any]:
     """`timeout` is for one try of a task. Work is committed file by file and day by day, so the next try resumes."""
     return {
         # Early enough for a backfill of any archive. Without catch-up it starts no run by itself.
         "start_date": datetime(2000, 1, 1, tzinfo=UTC),
         "catchup": False,
-        "max_active_runs": 1,
+        "max_active_runs": runs_at_once,
         "tags": ["gasledger"],
         "default_args": {
             "owner": "gasledger",
