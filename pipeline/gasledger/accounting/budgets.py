@@ -20,6 +20,12 @@ BUDGET_COLUMNS = (
 UNIT_NAMES = dict(zip(QUANTITIES, ("m3", "m3", "kg", "MJ"), strict=True))
 
 
+def check_choices(quantity: str, direction: str) -> None:
+    for name, given, known in (("quantity", quantity, QUANTITIES), ("direction", direction, DIRECTIONS)):
+        if given not in known:
+            raise GasledgerError(f"no {name} '{given}'; {suggestion(given, known)}")
+
+
 def budget(
     workspace: Workspace,
     selection: Selection,
@@ -28,9 +34,7 @@ def budget(
     direction: Direction = "forward",
 ) -> Iterator[dict[str, Any]]:
     """Rows of `BUDGET_COLUMNS`: for each station its sources, largest first, and then all of them combined."""
-    for name, given, known in (("quantity", quantity, QUANTITIES), ("direction", direction, DIRECTIONS)):
-        if given not in known:
-            raise GasledgerError(f"no {name} '{given}'; {suggestion(given, known)}")
+    check_choices(quantity, direction)
     runs: set[str] = set()
     for view in station_views(workspace, selection):
         first, last = selection.first or view.period.first, selection.last or view.period.last

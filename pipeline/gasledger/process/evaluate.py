@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +12,7 @@ from gasledger.process.analyses import read_analyses
 from gasledger.process.findings import episodes
 from gasledger.process.gas import GasModel
 from gasledger.process.limits import check_limits, condition_limits
-from gasledger.process.measure import measure
+from gasledger.process.measure import Measurement, measure
 from gasledger.process.parts import Part, fill_interval, sum_cells
 from gasledger.process.readings import ReadingSource
 from gasledger.process.samples import Analyses
@@ -82,6 +83,17 @@ def _gather(station: Station, readings: ReadingSource, edges: list[int]) -> list
                 clipped = finding._replace(start=max(finding.start, cuts[cell]), end=min(finding.end, cuts[cell + 1]))
                 slots[first + cell][run].findings.append(clipped)
     return slots
+
+
+def measurements(
+    station: Station, readings: ReadingSource, run: str, start: int, end: int
+) -> Iterator[tuple[Settings, Measurement]]:
+    """A run's samples in one interval, on each side of any dated change."""
+    for epoch in station.epochs_within(start, end):
+        if run in epoch.settings.runs and epoch.settings.runs[run].in_service:
+            window = Window(epoch.settings, readings, np.array([epoch.start, epoch.end]))
+            if measurement := measure(window, run, *gas_of(window)):
+                yield epoch.settings, measurement
 
 
 def gas_of(window: Window) -> tuple[Analyses, GasModel]:

@@ -1,11 +1,12 @@
 """Checks each interval's error limits against those that the station permits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from gasledger.core.arrays import Floats
-from gasledger.core.uncertainty.budget import DIRECTIONS, Budget
+from gasledger.core.uncertainty.budget import DIRECTIONS, Budget, Direction
 from gasledger.process.conversion import Conversion
 from gasledger.process.samples import Influence
 from gasledger.station.settings import Limits
@@ -42,29 +43,33 @@ def condition_limits(influences: Sequence[Influence], conversion: Conversion) ->
     return details
 
 
-def check_limits(interval: Interval, limits: Limits | None) -> list[Finding]:
+def flow_limits(budget: Budget, amounts: Mapping[Direction, Mapping[str, float]]) -> dict[str, float]:
+    """The error limits of actual and standard flow: the greater of the two directions' where gas flowed both ways."""
+    details = {}
+    for name, quantity in _FLOWS.items():
+        if limits := [
+            budget.error_limit(quantity, way) / own[quantity] for way, own in amounts.items() if own[quantity]
+        ]:
+            details[detail_name(name)] = float(f"{100 * max(limits):.7g}")
+    return details
+
+
+def exceeded(details: Mapping[str, Any], limits: Limits) -> list[str]:
+    return [name for name in CHECKED if details.get(detail_name(name), 0.0) > permitted(limits, name) * _MARGIN]
+
+
+def check_limits(interval: Interval, limits: Limits) -> list[Finding]:
     """Adds the error limits of flow to the interval's details. Only an interval in which gas flowed is checked."""
     budget = Budget()
     budget.add(interval.budget, interval.station, interval.start)
-    for name, quantity in _FLOWS.items():
-        by_direction = [
-            100 * FIXED_POINT * budget.error_limit(quantity, direction) / amount
-            for direction in DIRECTIONS
-            if (amount := interval.quantities[quantity_column(quantity, direction)])
-        ]
-        if by_direction:
-            interval.details[detail_name(name)] = float(f"{max(by_direction):.7g}")
-    if limits is None or detail_name("actual_flow") not in interval.details:
-        return []
-    return [
-        Finding(
-            interval.run,
-            "error_limit",
-            name,
-            f"the error limit of the {name.replace('_', ' ')} is above the permitted {permitted(limits, name):g} %",
-            interval.start,
-            interval.end,
-        )
-        for name in CHECKED
-        if interval.details.get(detail_name(name), 0.0) > permitted(limits, name) * _MARGIN
-    ]
+    amounts = {
+        way: {name: (interval.quantities[quantity_column(name, way)] or 0) / FIXED_POINT for name in _FLOWS.values()}
+        for way in DIRECTIONS
+    }
+    of_flow = flow_limits(budget, amounts)
+    interval.details |= of_flow
+    findings = []
+    for name in exceeded(interval.details, limits) if of_flow else ():
+        cause = f"the error limit of the {name.replace('_', ' ')} is above the permitted {permitted(limits, name):g} %"
+        findings.append(Finding(interval.run, "error_limit", name, cause, interval.start, interval.end))
+    return findings

@@ -2,10 +2,11 @@
 
 import typer
 
-from gasledger.cli.calc import differential, film, gas, ultrasonic
+from gasledger.cli.calc import budget, differential, film, gas, ultrasonic
 
 app = typer.Typer(help="Calculators. Write every quantity with its unit, as in --bore 200mm.", no_args_is_help=True)
 app.command("gas")(gas.gas)
+app.command("budget")(budget.budget)
 app.command("ovality")(ultrasonic.ovality)
 app.command("frequency-meter")(ultrasonic.frequency_meter)
 app.command("nozzle")(differential.nozzle)

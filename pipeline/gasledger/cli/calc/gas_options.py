@@ -61,6 +61,13 @@ def fractions(option: str, texts: list[str] | None, *, bare_numbers: bool = Fals
     return {name: options.not_negative(f"{option} {name}", value, "fraction") for name, value in found.items()}
 
 
+def checked_sum(given: dict[str, float]) -> float:
+    total = sum(given.values())
+    if abs(total - 1) > 0.1:
+        raise GasledgerError(f"--gas: the fractions sum to {100 * total:g} %, and should sum to about 100 %")
+    return total
+
+
 @dataclass(frozen=True)
 class GivenGas:
     """A composition with its C6+ split, or a simplified method's own inputs."""
@@ -118,9 +125,7 @@ def given_gas(
         return GivenGas(method, own | given, False, {})
     if not given:
         raise GasledgerError("give the gas, as in --gas methane=95%,ethane=5%")
-    total = sum(given.values())
-    if abs(total - 1) > 0.1:
-        raise GasledgerError(f"--gas: the fractions sum to {100 * total:g} %, and should sum to about 100 %")
+    total = checked_sum(given)
     if abs(total - 1) > 1e-6:
         warnings.append(f"the fractions sum to {100 * total:g} % and were normalised")
     arrays = {name: np.asarray(value) for name, value in given.items()}

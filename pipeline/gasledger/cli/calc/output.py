@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gasledger.cli.output import Column, Row, show, show_table, tell
 from gasledger.station.units import parse_unit
 
 
@@ -41,26 +42,14 @@ class Answer:
 
     def show(self, output_format: Format) -> None:
         if output_format is Format.JSON:
-            typer.echo(
-                json.dumps({**self.figures, **self.tables, "warnings": self.warnings}, indent=2, allow_nan=False)
-            )
+            show(json.dumps({**self.figures, **self.tables, "warnings": self.warnings}, indent=2, allow_nan=False))
         else:
-            typer.echo("\n\n".join(filter(None, [self._figure_lines(), *map(_table_lines, self.tables.values())])))
+            show_table([{"name": name, **figure} for name, figure in self.figures.items()], _FIGURE_COLUMNS)
+            for rows in filter(None, self.tables.values()):
+                show()
+                show_table(rows, [_column(name, cell) for name, cell in rows[0].items()])
         for warning in self.warnings:
-            typer.echo(f"warning: {warning}", err=True)
-
-    def _figure_lines(self) -> str:
-        rows = [
-            [
-                name.replace("_", " "),
-                _text(figure["value"], 7),
-                f"± {_text(figure['uncertainty'], 2)} {figure['unit']}"
-                if "uncertainty" in figure
-                else f"{figure['unit']}",
-            ]
-            for name, figure in self.figures.items()
-        ]
-        return _aligned(rows, [False, True, False])
+            tell(f"warning: {warning}")
 
 
 def number(value: Any) -> float | None:
@@ -76,21 +65,17 @@ def _text(cell: Cell, digits: int) -> str:
     return "-" if cell is None else str(cell)
 
 
-def _table_lines(rows: list[dict[str, Cell]]) -> str:
-    if not rows:
-        return ""
-    header = [name.replace("_pct", " %").replace("_m3_h", " m3/h").replace("_", " ") for name in rows[0]]
-    cells = [[_text(cell, 5) for cell in row.values()] for row in rows]
-    return _aligned([header, *cells], [not isinstance(cell, str) for cell in rows[0].values()])
+def _column(name: str, first: Cell) -> Column:
+    heading = name.replace("_pct", ", %").replace("_m3_h", ", m3/h").replace("_", " ")
+    return Column(heading, lambda row: _text(row[name], 5), right=not isinstance(first, str))
 
 
-def _aligned(rows: list[list[str]], to_right: list[bool]) -> str:
-    # Plain padding: a table that wraps or cuts its cells to the terminal's width would cut digits.
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.rjust(width) if right else cell.ljust(width)
-            for cell, width, right in zip(row, widths, to_right, strict=True)
-        ).rstrip()
-        for row in rows
-    )
+def _unit_text(figure: Row) -> str:
+    return f"± {_text(figure['uncertainty'], 3)} {figure['unit']}" if "uncertainty" in figure else str(figure["unit"])
+
+
+_FIGURE_COLUMNS = (
+    Column("figure", lambda figure: figure["name"].replace("_", " ")),
+    Column("value", lambda figure: _text(figure["value"], 7), right=True),
+    Column("", _unit_text),
+)
