@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gasledger.core.arrays import Floats
-from gasledger.process.meters import counter, differential, film, flow, frequency_difference, ultrasonic
+from gasledger.process.meters import counter, differential, entered, film, flow, frequency_difference, ultrasonic
 from gasledger.process.meters.equation import LineGas, MeterFlow
 from gasledger.process.samples import MeterSamples
 from gasledger.process.window import Window
@@ -30,4 +30,5 @@ METER_TYPES: dict[str, MeterType] = {
     "frequency-difference": MeterType(frequency_difference.read, frequency_difference.flow),
     "differential": MeterType(differential.read, differential.flow, power=0.5, usual_signal=1e4),
     "film": MeterType(film.read, film.flow, power=-1.0),
+    "entered": MeterType(entered.read, flow.flow),
 }

@@ -46,7 +46,7 @@ def _expansion(body: Body, bore: float, found: MeterFlow, gas: LineGas) -> None:
     found.details["body_error_pct"] = 100 * error
     if body.apply == "correction":
         found.flow = np.where(found.flow == 0, 0.0, found.flow / (1 + error))
-        found.slopes = {"temperature": -float(error_at(1.0, 0.0)), "pressure": -float(error_at(0.0, 1.0))}
+        found.slopes = {"temperature": -error_at(1.0, 0.0), "pressure": -error_at(0.0, 1.0)}
     else:
         # Without pressure or temperature there is still an actual volume, in an interval that is marked incomplete.
         found.errors.append(OwnError("body_expansion", RECTANGULAR, np.nan_to_num(counted_error(error))))
