@@ -21,6 +21,10 @@ _DEPTH = 4
 
 def _flattened(record: Record, number: int, prefix: str = "", depth: int = 0) -> dict[str, object]:
     """Nested keys are joined with dots, except that an envelope such as `values` leaves no trace."""
+    if not prefix and {list, dict}.isdisjoint(map(type, record.values())):
+        plain = dict(zip(map(str.strip, record), record.values(), strict=True))
+        if len(plain) == len(record):
+            return plain
     flat: dict[str, object] = {}
     for key, value in record.items():
         inner: Record = {prefix + key.strip(): "[...]" if isinstance(value, list | dict) else value}
