@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from pytest import approx
 
@@ -27,8 +29,15 @@ def test_the_budget_across_the_meters_range(site):
 def test_a_station_file_needs_no_site_and_a_pressure_may_be_of_either_kind(pressure):
     point = "--flow", "-1500m3/h", "--pressure", pressure, "--temperature", "35degC"
     result = gasledger("calc", "budget", ROOT / "docs/examples/worked-station.toml", *point)
-    assert "0.6386327" in result.out
+    assert re.search(r"error limit +0\.63863", result.out)
     assert "reverse" in result.out
+    assert result.err == ""
+
+
+def test_a_point_beyond_an_instruments_range_is_warned_of(site):
+    point = "--flow", "3000m3/h", "--pressure", "7MPa", "--temperature", "35degC"
+    warnings = site.station(WORKED_STATION).rows("calc", "budget", "s", *point)["warnings"]
+    assert warnings == [f"the {name} is outside its instrument's range" for name in ("pressure", "flow")]
 
 
 def test_the_settings_of_a_date_and_a_gas_of_ones_own(site):

@@ -106,7 +106,7 @@ def monte_carlo(
             )
 
         found = asdict(compare(results, value, expanded))
-        found |= {"failed_trials": found.pop("failed"), "covered_pct": 100 * found.pop("covered")}
+        found |= {"failed_trials": found.pop("failed"), "covered_pct": round(100 * found.pop("covered"), 6)}
         yield found | {
             "station": view.station,
             "run": run,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gasledger.core.arrays import Floats
+from gasledger.core.gas.state import within
 from gasledger.core.instants import DAWN, HOUR
 from gasledger.core.uncertainty.budget import QUANTITIES, Budget, Direction, Line
 from gasledger.errors import GasledgerError
@@ -13,6 +14,7 @@ from gasledger.process.contributions import contributions
 from gasledger.process.conversion import convert
 from gasledger.process.gas import GasModel
 from gasledger.process.influences import influences_of
+from gasledger.process.instruments import instruments_of
 from gasledger.process.limits import condition_limits, flow_limits
 from gasledger.process.meters import METER_TYPES
 from gasledger.process.samples import Analyses, Inputs
@@ -76,8 +78,21 @@ def operating_points(
         details = {name: float(values[index]) for name, values in series.items() if np.isfinite(values[index])}
         details |= flow_limits(budget, {direction: own})
         notes = [flag.cause for flag in conversion.flags if flag.where[index]]
+        notes += _beyond_ranges(settings, run, abs(flow), readings)
         points.append(OperatingPoint(direction, own, budget, details, notes))
     return points
+
+
+def _beyond_ranges(settings: Settings, run: str, flow: float, readings: Mapping[str, float]) -> list[str]:
+    ranges = {channel: instrument.range for channel, (_, instrument) in instruments_of(settings, run).items()}
+    if ends := settings.runs[run].meter.range:
+        ranges["flow"] = max(ends[0], 0.0), max(map(abs, ends))
+    values = {**readings, "flow": flow}
+    return [
+        f"the {name.replace('_', ' ')} is outside its instrument's range"
+        for name, ends in ranges.items()
+        if ends and not within(np.asarray(values[name]), *ends)
+    ]
 
 
 def _inputs_giving(flows: Floats, settings: Settings, run_name: str, gas: GasModel, inputs: Inputs) -> Inputs:

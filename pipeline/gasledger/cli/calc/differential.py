@@ -16,7 +16,7 @@ from gasledger.errors import GasledgerError
 if TYPE_CHECKING:
     from gasledger.core.meters.differential import DifferentialFlow, Expansion
 
-_UNCERTAINTY = "Expanded uncertainties (k = 2), in % or a unit"
+_UNCERTAINTY = "Expanded (k = 2), in % or a unit."
 _MATERIAL = "steel-20, 12kh18n9t, or the expansion coefficient, as in 11.5ppm/K."
 
 
@@ -54,11 +54,11 @@ def nozzle(
     calorific_value: gas_options.CalorificValue = None,
     relative_density: gas_options.RelativeDensity = None,
     reference_temperature: Annotated[str, quantity_option("Of a gas's standard flow, at 101.325 kPa.")] = "20 degC",
-    bore_uncertainty: Annotated[str, quantity_option("", panel=_UNCERTAINTY)] = "0.4 %",
-    throat_uncertainty: Annotated[str, quantity_option("", panel=_UNCERTAINTY)] = "0.1 %",
-    dp_uncertainty: Annotated[str, quantity_option("", panel=_UNCERTAINTY)] = "0 %",
-    density_uncertainty: Annotated[str, quantity_option("", panel=_UNCERTAINTY)] = "0 %",
-    roughness_factor_uncertainty: Annotated[str, quantity_option("", panel=_UNCERTAINTY)] = "0 %",
+    bore_uncertainty: Annotated[str, quantity_option(_UNCERTAINTY)] = "0.4 %",
+    throat_uncertainty: Annotated[str, quantity_option(_UNCERTAINTY)] = "0.1 %",
+    dp_uncertainty: Annotated[str, quantity_option(_UNCERTAINTY)] = "0 %",
+    density_uncertainty: Annotated[str, quantity_option(_UNCERTAINTY)] = "0 %",
+    roughness_factor_uncertainty: Annotated[str, quantity_option(_UNCERTAINTY)] = "0 %",
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Flow of gas, hot water or steam through a nozzle or an orifice plate, with its uncertainty."""

@@ -13,29 +13,22 @@ from gasledger.errors import GasledgerError
 if TYPE_CHECKING:
     from gasledger.core.gas.state import GasState
 
-_PANEL = "The gas"
 _PAIRS = "NAME=FRACTION,…"
 Composition = Annotated[
-    list[str] | None,
-    typer.Option("--gas", help="Mole fractions, as in methane=95%,ethane=5%.", metavar=_PAIRS, rich_help_panel=_PANEL),
+    list[str] | None, typer.Option("--gas", help="Mole fractions, as in methane=95%,ethane=5%.", metavar=_PAIRS)
 ]
-MethodName = Annotated[
-    str, typer.Option(help="aga8-detail, gerg-2008, vnic-smv, gerg-91, nx19 or sgerg-88.", rich_help_panel=_PANEL)
-]
+MethodName = Annotated[str, typer.Option(help="aga8-detail, gerg-2008, vnic-smv, gerg-91, nx19 or sgerg-88.")]
 C6Plus = Annotated[
-    list[str] | None,
-    typer.Option("--c6-plus", help="The shares into which C6+ is split.", metavar=_PAIRS, rich_help_panel=_PANEL),
+    list[str] | None, typer.Option("--c6-plus", help="The shares into which C6+ is split.", metavar=_PAIRS)
 ]
-VolumeFractions = Annotated[
-    str | None, quantity_option("The fractions are by volume, at this temperature.", panel=_PANEL)
-]
+VolumeFractions = Annotated[str | None, quantity_option("The fractions are by volume, at this temperature.")]
 StandardDensity = Annotated[
-    str | None, quantity_option("At 20 °C: for gerg-91 and nx19, with only N2 and CO2 in --gas.", panel=_PANEL)
+    str | None, quantity_option("At 20 °C: for gerg-91 and nx19, with only N2 and CO2 in --gas.")
 ]
 CalorificValue = Annotated[
-    str | None, quantity_option("Gross, 25 °C/0 °C: for sgerg-88, with only CO2 and H2 in --gas.", panel=_PANEL)
+    str | None, quantity_option("Gross, 25 °C/0 °C: for sgerg-88, with only CO2 and H2 in --gas.")
 ]
-RelativeDensity = Annotated[float | None, typer.Option(help="At 0 °C: for sgerg-88.", rich_help_panel=_PANEL)]
+RelativeDensity = Annotated[float | None, typer.Option(help="At 0 °C: for sgerg-88.")]
 
 
 def fractions(option: str, texts: list[str] | None, *, bare_numbers: bool = False) -> dict[str, float]:

@@ -14,8 +14,8 @@ STANDARD_ATMOSPHERE = 101325.0
 _T = TypeVar("_T")
 
 
-def quantity_option(help_text: str, *names: str, panel: str | None = None) -> Any:
-    return typer.Option(*names, help=help_text, metavar="QUANTITY", rich_help_panel=panel)
+def quantity_option(help_text: str, *names: str) -> Any:
+    return typer.Option(*names, help=help_text, metavar="QUANTITY")
 
 
 Barometer = Annotated[str | None, quantity_option("Added to a gauge pressure. Default: 101.325 kPa.")]

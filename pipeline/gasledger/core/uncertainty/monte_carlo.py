@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
@@ -20,24 +21,29 @@ Verdict = Literal["holds", "conservative", "understated"]
 
 
 class Draws:
-    """Each cause's error in every trial, in standard uncertainties. They depend only on the seed and the cause."""
+    """Each cause's error in every trial, in standard uncertainties. They depend only on the seed and the cause.
+
+    A cause takes each of `trials` equally likely values once, in an order of its own: a Latin hypercube.
+    """
 
     def __init__(self, trials: int, seed: int) -> None:
-        self.trials, self._seed = trials, seed
+        self._seed = seed
+        probabilities = (np.arange(trials) + 0.5) / trials
+        self._rectangular = RECTANGULAR * (2 * probabilities - 1)
+        self._normal = np.fromiter(map(NormalDist().inv_cdf, probabilities.tolist()), float)
 
     def of(self, source: str, divisor: float, interval: int | None = None) -> Floats:
         """Rectangular if the divisor is √3, else normal. A random source is a new cause in each `interval`.
 
-        >>> draws = Draws(50_000, seed=1).of("installation", RECTANGULAR)
-        >>> round(float(draws.std()), 1), round(float(draws.max()), 2)
-        (1.0, 1.73)
+        Terms of one shared cause get the same order, and so move together whatever their distributions.
+
+        >>> draws = Draws(10_000, seed=1).of("installation", RECTANGULAR)
+        >>> round(float(draws.std()), 3), round(float(draws.max()), 3)
+        (1.0, 1.732)
         """
         key = hashlib.sha256(f"{self._seed} {interval} {source}".encode()).digest()
-        normal = np.random.default_rng(int.from_bytes(key)).standard_normal(self.trials)
-        if not math.isclose(divisor, RECTANGULAR, rel_tol=1e-6):
-            return normal
-        # Made from the normal draw, so that terms of one shared cause move together whatever their distributions.
-        return np.asarray(RECTANGULAR * np.fromiter(map(math.erf, (normal / math.sqrt(2)).tolist()), float))
+        values = self._rectangular if math.isclose(divisor, RECTANGULAR, rel_tol=1e-6) else self._normal
+        return np.random.default_rng(int.from_bytes(key)).permutation(values)
 
 
 @dataclass(frozen=True)
@@ -58,9 +64,9 @@ class Comparison:
 def compare(results: Floats, value: float, expanded: float) -> Comparison:
     """Whether `value` ± `expanded` (k = 2) is the interval that the trials give, is wider, or misses part of it.
 
-    >>> compare(100 + Draws(50_000, 1).of("a", 2.0), 100, 2).verdict
+    >>> compare(100 + Draws(10_000, 1).of("a", 2.0), 100, 2).verdict
     'holds'
-    >>> compare(100 + Draws(50_000, 1).of("a", RECTANGULAR), 100, 2).verdict
+    >>> compare(100 + Draws(10_000, 1).of("a", RECTANGULAR), 100, 2).verdict
     'conservative'
     """
     solved = results[np.isfinite(results)]
