@@ -127,6 +127,6 @@ def test_approval_waits_for_pending_work(site):
     site.deliver("two.csv", pressures(5200))
     with Workspace(site.root) as workspace:
         ingest_station(workspace, "s")
-    assert "further changes waiting" in site.command("adjustments", "approve", FIRST).err
+    assert "waiting to be computed" in site.command("adjustments", "approve", FIRST).err
     assert "no adjustment" in site.command("adjustments", "approve", SECOND).err
     assert "not an adjustment's id" in site.command("adjustments", "approve", "1").err

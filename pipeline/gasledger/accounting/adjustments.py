@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 
 from sqlalchemy import Connection
 
+from gasledger.accounting.closing import unfinished_work
 from gasledger.accounting.selection import Selection, one_station, selected_stations
 from gasledger.accounting.signatures import author_or_login
 from gasledger.errors import GasledgerError, suggestion
@@ -15,7 +16,6 @@ from gasledger.store import ledger
 from gasledger.store.billed import billed_lines, computed_lines, find_proposals, in_feed_order
 from gasledger.store.columns import BILLED_COLUMNS, to_decimal
 from gasledger.store.lines import adjustment_lines
-from gasledger.store.pending import work_for
 from gasledger.store.station_files import StationVersion
 from gasledger.store.tables.accounts import billed, decisions
 from gasledger.store.workspace import Workspace
@@ -86,8 +86,8 @@ def decide(
         verdict = {"gas_day": day, "number": number, "decision": decision, "author": author, "reason": reason.strip()}
         rows = {decisions: [verdict]}
         if decision == "approved":
-            if work_for(connection, station, day):
-                raise GasledgerError(f"{station} {day} has further changes waiting; run `gasledger run` first")
+            if unfinished := unfinished_work(connection, station, [day]):
+                raise GasledgerError(f"adjustment {match[0]} cannot be approved yet: {unfinished[0]}")
             corrected = computed_lines(connection, station, day, proposal["entry"])
             lines = adjustment_lines(billed_lines(connection, station, period), corrected, number)
             names = [column.name for column in billed.c if column.name not in ("station", "entry", "feed_position")]

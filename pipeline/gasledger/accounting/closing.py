@@ -10,7 +10,6 @@ from sqlalchemy import Connection, select
 from gasledger.accounting.selection import Selection, one_station, selected_stations
 from gasledger.accounting.signatures import author_or_login, required_reason
 from gasledger.errors import GasledgerError
-from gasledger.process.inbox import changed_files
 from gasledger.station.calendar import Calendar, Period, now
 from gasledger.store import ledger
 from gasledger.store.billed import computed_lines, in_feed_order
@@ -34,7 +33,7 @@ def shortcomings(workspace: Workspace, station: str, period: Period) -> list[str
     with workspace.database.reading() as connection:
         version, _ = one_station(workspace, connection, station)
         days = _open_days(connection, version, period)
-        return _unfinished(connection, station, days) or _lacking(workspace, connection, version, days)
+        return unfinished_work(connection, station, days) or _lacking(workspace, connection, version, days)
 
 
 def close(
@@ -46,8 +45,14 @@ def close(
     force: bool = False,
 ) -> dict[str, Any]:
     """Returns a row of `CLOSING_COLUMNS`. Days of the period that were closed before stay as they are."""
+    # Listing closings does without intake, which is slow to import.
+    from gasledger.process.sealing import seal_messages
+
     author = author_or_login(author)
     reason = required_reason(reason, "closing by force") if force else reason.strip()
+    with workspace.database.reading() as connection:
+        one_station(workspace, connection, station)
+    seal_messages(workspace, station)
     # Checked and written under the station's lock, so that no result can slip in between.
     with workspace.database.writing(station) as connection:
         version, _ = one_station(workspace, connection, station)
@@ -58,7 +63,7 @@ def close(
         if version.calendar.day_start(period.first) > now():
             raise GasledgerError(f"{station} {period} has not begun")
         days = _open_days(connection, version, period)
-        if unfinished := _unfinished(connection, station, days):
+        if unfinished := unfinished_work(connection, station, days):
             raise GasledgerError(f"{station} {period} cannot be closed yet, even by force: {unfinished[0]}")
         lacking = _lacking(workspace, connection, version, days)
         if lacking and not force:
@@ -107,7 +112,7 @@ def _open_days(connection: Connection, version: StationVersion, period: Period) 
     return [day for day in period.days() if not any(row["first_day"] <= day <= row["last_day"] for row in closed)]
 
 
-def _unfinished(connection: Connection, station: str, days: list[date]) -> list[str]:
+def unfinished_work(connection: Connection, station: str, days: list[date]) -> list[str]:
     if days and connection.scalar(select(rereads.c.delivery).where(rereads.c.station == station).limit(1)):
         return ["deliveries are waiting to be read under a changed station file; run `gasledger run`"]
     if waiting := sorted(set(days) & set(pending_days(connection, station))):
@@ -155,6 +160,8 @@ def _joined(gaps: list[tuple[int, int, str]]) -> list[tuple[int, int, str]]:
 
 def _not_taken_in(workspace: Workspace, connection: Connection, version: StationVersion) -> list[str]:
     """What lies in the site and might bear on the period. Files that are still being written are of the present."""
+    from gasledger.process.inbox import changed_files
+
     station, folder, lines = version.station, workspace.folder, []
     if station in folder.station_ids():
         try:
@@ -162,7 +169,7 @@ def _not_taken_in(workspace: Workspace, connection: Connection, version: Station
                 lines.append(f"stations/{station}.toml has changed; run `gasledger run`")
         except GasledgerError:
             lines.append(f"stations/{station}.toml has changed and has a mistake; run `gasledger check`")
-    if unread := [file.name for file in changed_files(connection, station, folder.inbox(station)) if file.settled]:
+    if unread := [file.name for file in changed_files(connection, station, folder) if file.settled]:
         others = f" and {len(unread) - 1} more" if unread[1:] else ""
         lines.append(f"inbox/{station}/{unread[0]}{others}: not read yet; run `gasledger run`")
     return lines

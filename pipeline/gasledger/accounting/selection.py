@@ -1,6 +1,7 @@
 """What a query is about: which stations, which gas days, and as known when."""
 
-from collections.abc import Iterator
+import heapq
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -9,7 +10,9 @@ from sqlalchemy import Connection
 from gasledger.errors import GasledgerError, suggestion
 from gasledger.station.calendar import Calendar, Period
 from gasledger.store import ledger
+from gasledger.store.billed import billed_lines
 from gasledger.store.intervals import current_intervals, stored_days
+from gasledger.store.provisional import provisional_intervals
 from gasledger.store.records import Interval
 from gasledger.store.station_files import StationVersion, recorded_stations, station_version
 from gasledger.store.workspace import Workspace
@@ -53,17 +56,38 @@ class StationView:
     entry: int | None
     stored: Period
     period: Period
+    provisional: Sequence[Interval] = ()
+    """Running intervals, which are newer than the ledger's and not yet in it."""
 
-    def intervals(self) -> Iterator[Interval]:
-        return current_intervals(self.connection, self.station, self.period, self.entry)
+    def intervals(self, days: Period | None = None) -> Iterator[Interval]:
+        """Of the selected days, or of some of them, in order of time."""
+        days = days or self.period
+        recorded = current_intervals(self.connection, self.station, days, self.entry)
+        running = {(i.start, i.run): i for i in self.provisional if days.first <= i.gas_day <= days.last}
+        if not running:
+            return recorded
+        kept = (interval for interval in recorded if (interval.start, interval.run) not in running)
+        return heapq.merge(kept, running.values(), key=lambda interval: interval.start)
 
 
 def station_views(workspace: Workspace, selection: Selection) -> Iterator[StationView]:
     """The selected stations that have results, all as of one moment of the database."""
     with workspace.database.reading() as connection:
         for version, entry in selected_stations(workspace, connection, selection):
-            if stored := stored_days(connection, version.station, entry):
-                yield StationView(connection, version.station, version.calendar, entry, stored, selection.clip(stored))
+            station = version.station
+            running = _running(connection, station) if entry is None else []
+            days = [interval.gas_day for interval in running]
+            if recorded := stored_days(connection, station, entry):
+                days += [recorded.first, recorded.last]
+            if days:
+                stored = Period(min(days), max(days))
+                yield StationView(connection, station, version.calendar, entry, stored, selection.clip(stored), running)
+
+
+def _running(connection: Connection, station: str) -> list[Interval]:
+    intervals = provisional_intervals(connection, station)
+    closed = {day for day in {i.gas_day for i in intervals} if billed_lines(connection, station, Period(day, day))}
+    return [interval for interval in intervals if interval.gas_day not in closed]
 
 
 def selected_stations(

@@ -10,12 +10,13 @@ from gasledger.core.instants import HOUR
 from gasledger.errors import GasledgerError, suggestion
 from gasledger.station.calendar import Period
 from gasledger.store.columns import FIGURE_COLUMNS, TOTAL
-from gasledger.store.day_sums import add_days, day_sums
+from gasledger.store.day_sums import add_days, day_sums, sums_from_intervals
 from gasledger.store.records import Interval
 from gasledger.store.tally import StationTally, Tally
 from gasledger.store.workspace import Workspace
 
 By = Literal["interval", "hour", "day", "month"]
+PROVISIONAL = "provisional"
 VOLUME_COLUMNS = ("station", "run", "gas_day", "start", "end", *FIGURE_COLUMNS)
 
 
@@ -45,13 +46,18 @@ def view_volumes(view: StationView, by: By, selection: Selection) -> Iterator[di
     for bin_, tally in (_from_day_sums if by in ("day", "month") else _from_intervals)(view, by, selection):
         runs = (set(tally.tallies) - {TOTAL}) or runs
         start, end = view.calendar.local(bin_.start), view.calendar.local(bin_.end)
+        running = {interval.run for interval in view.provisional if bin_.start <= interval.start < bin_.end}
         for run, figures in tally.over(bin_.end - bin_.start, runs).items():
+            if run in running or (running and run == TOTAL):
+                figures.flags.add(PROVISIONAL)
             key = {"station": view.station, "run": run, "gas_day": bin_.gas_day, "start": start, "end": end}
             yield key | figures.figures()
 
 
 def _from_day_sums(view: StationView, by: By, selection: Selection) -> Iterator[tuple[_Bin, StationTally]]:
     sums = day_sums(view.connection, view.station, view.period, view.entry)
+    for day in {interval.gas_day for interval in view.provisional}.intersection(view.period.days()):
+        sums |= sums_from_intervals(view.intervals(Period(day, day)))
     for bin_ in _bins(view, by, selection):
         days = Period(bin_.gas_day, view.calendar.day_of(bin_.end - 1)).days()
         yield bin_, add_days(view.station, (sums[day] for day in days if day in sums))

@@ -2,14 +2,16 @@
 
 from sqlalchemy import Connection, delete
 
+from gasledger.process.affected import affected_ranges
 from gasledger.process.inbox import forget_seen
-from gasledger.process.reach import affected
 from gasledger.station.calendar import Period
 from gasledger.station.station import Station
 from gasledger.store import ledger, station_files
 from gasledger.store.database import Database
 from gasledger.store.day_sums import refresh_day_sums
 from gasledger.store.deliveries import find_deliveries
+from gasledger.store.edits import active_edits
+from gasledger.store.intervals import stored_spans
 from gasledger.store.pending import enqueue
 from gasledger.store.published import mark_unpublished
 from gasledger.store.segments import find_segments
@@ -17,9 +19,9 @@ from gasledger.store.tables import ledger as tables
 from gasledger.store.tables.work import rereads
 
 
-def recorded_station(connection: Connection, station_id: str) -> Station:
+def recorded_station(connection: Connection, station_id: str, up_to_entry: int | None = None) -> Station:
     """The station as the ledger last recorded it. Results come from this, never from the file on disk."""
-    version = station_files.station_version(connection, station_id)
+    version = station_files.station_version(connection, station_id, up_to_entry)
     assert version is not None, "a station file is recorded before anything else of its station"
     return version.parse()
 
@@ -61,7 +63,10 @@ def _queue_recomputation(connection: Connection, old: Station, new: Station, cau
     if not changed:
         return
     spans = {(segment.first_time, segment.last_time) for segment in find_segments(connection, new.id)}
-    with_data = {affected(version, *span) for version in (old, new) for span in spans}
+    spans |= {(edit.start, edit.end) for edit in active_edits(connection, new.id)}
+    # An estimate may lie far from the readings that it rests on.
+    with_data = {span for version in (old, new) for span in affected_ranges(connection, version, spans)}
+    with_data |= stored_spans(connection, new.id)
     ranges = [(max(start, low), min(end, high)) for start, end in with_data for low, high in changed]
     enqueue(connection, new.id, new.calendar, [(start, end) for start, end in ranges if start < end], cause)
 

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, select
 
@@ -35,6 +35,19 @@ def sum_day(intervals: Sequence[Interval]) -> DaySums:
         numbers += values
     sums = {"start": intervals[0].start, "counted": [sorted(tally.counted_runs), tally.counted_span], "runs": runs}
     return DaySums(json.dumps(sums, separators=(",", ":"), sort_keys=True), struct.pack(f"<{len(numbers)}d", *numbers))
+
+
+def same_sums(kept: DaySums | None, fresh: DaySums | None) -> bool:
+    """Whether both give the same figures."""
+
+    def figures(sums: DaySums) -> dict[str, Any]:
+        tally = add_days("", [sums])
+        return {"": tally.counted_span} | {run: (part.span, part.figures()) for run, part in tally.tallies.items()}
+
+    try:
+        return kept == fresh or (kept is not None and fresh is not None and figures(kept) == figures(fresh))
+    except (ValueError, LookupError, TypeError, struct.error):
+        return False
 
 
 def add_days(station: str, days: Iterable[DaySums]) -> StationTally:

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, exists, select
+from sqlalchemy import ColumnElement, Connection, exists, func, select
 
 from gasledger.core.instants import DAY
 from gasledger.core.uncertainty.budget import Line
@@ -20,7 +20,7 @@ from gasledger.store.records import Finding, Interval, ReferenceConditions
 from gasledger.store.tables.ledger import interval_revisions as revisions
 from gasledger.store.tally import Tally
 
-_LONGEST_INTERVAL = 2 * DAY
+LONGEST_INTERVAL = 2 * DAY
 _LATER = revisions.alias("later")
 _SUPERSEDED = exists().where(
     *(_LATER.c[key] == revisions.c[key] for key in ("station", "start_time", "run")),
@@ -93,11 +93,18 @@ def latest_revisions(connection: Connection, station: str, start: int, end: int)
     """The latest revision of every interval that overlaps a range, and whether it is a withdrawal."""
     query = select(revisions).where(
         revisions.c.station == station,
-        revisions.c.start_time.between(start - _LONGEST_INTERVAL, end - 1),
+        revisions.c.start_time.between(start - LONGEST_INTERVAL, end - 1),
         revisions.c.end_time > start,
         is_latest(),
     )
     return [(from_row(row), row["withdrawn"]) for row in connection.execute(query).mappings()]
+
+
+def stored_spans(connection: Connection, station: str) -> set[tuple[int, int]]:
+    """For each gas day that has ever had a result, from the start of its first to the end of its last."""
+    query = select(func.min(revisions.c.start_time), func.max(revisions.c.end_time))
+    rows = connection.execute(query.where(revisions.c.station == station).group_by(revisions.c.gas_day))
+    return {(start, end) for start, end in rows}
 
 
 def stored_days(connection: Connection, station: str, up_to_entry: int | None = None) -> Period | None:

@@ -100,13 +100,18 @@ def _by_account(lines: Iterable[BillingLine]) -> dict[tuple[Any, ...], list[Bill
     return accounts
 
 
-def bill_the_same(some: Iterable[BillingLine], others: Iterable[BillingLine]) -> bool:
+def bill_the_same(some: Iterable[BillingLine], others: Iterable[BillingLine], *, with_kwh: bool = False) -> bool:
     """Whether two sets of one day's lines come to the same amounts for every hour, noise aside."""
     mine, theirs = _by_account(some), _by_account(others)
     for key in mine.keys() | theirs.keys():
         old, new = add_lines(mine.get(key, ())), add_lines(theirs.get(key, ()))
         if not all(same_amount(old[name] or 0, new[name] or 0) for name in AMOUNTS):
             return False
+        for name in KWH_COLUMNS if with_kwh else ():
+            # Each adjustment of an hour may leave its kWh one step further from the exact value.
+            kwh = [sum(line[f"{name}_e6"] or 0 for line in lines.get(key, ())) for lines in (mine, theirs)]
+            if abs(kwh[0] - kwh[1]) > 2 * len(mine.get(key, ())) + 1:
+                return False
     return True
 
 

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from sqlalchemy import Connection, delete, select
 
+from gasledger.arrow import INSTANT
 from gasledger.core.uncertainty.budget import QUANTITIES
 from gasledger.station.calendar import Period
-from gasledger.store.arrow import INSTANT
 from gasledger.store.columns import FIGURE_COLUMNS, quantity_column
 from gasledger.store.database import Database
 from gasledger.store.intervals import current_intervals
