@@ -4,6 +4,10 @@ import json
 import math
 import tomllib
 
+import numpy as np
+
+from gasledger.core.instants import DAY, HOUR
+from gasledger.process.readings import Frame
 from gasledger.station.station import parse_station
 from tests.sites import FLOW_STATION, table
 from tests.support import ROOT
@@ -72,3 +76,20 @@ class Hour:
 
     def events(self, kind):
         return sorted(row["channel"] for row in self.site.rows("events") if row["kind"] == kind)
+
+
+class HourlyReadings:
+    """One gas day in memory, with a reading every hour, for tests that need no site."""
+
+    start = 20_098 * DAY + 6 * HOUR
+
+    def __init__(self, by_run):
+        self._by_run, self._time = by_run, self.start + HOUR * np.arange(24)
+
+    def channels(self, run, start, end):
+        return set(self._by_run.get(run, ()))
+
+    def frame(self, run, channels, start, end, absent=np.nan):
+        held = self._by_run.get(run, {})
+        rows = (self._time >= start) & (self._time < end) & any(name in held for name in channels)
+        return Frame(self._time[rows], {name: held.get(name, np.full(24, absent))[rows] for name in channels})

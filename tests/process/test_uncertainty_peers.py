@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from gasledger.core.instants import DAY, HOUR
+from gasledger.core.instants import DAY
 from gasledger.process.evaluate import evaluate
-from gasledger.process.readings import Frame
 from gasledger.store.tally import Tally
-from tests.process.metrology import Hour, altered, parsed, term
+from tests.process.metrology import Hour, HourlyReadings, altered, parsed, term
 from tests.sites import FLOW_STATION_GAS, reference_state, standard_ratio, table
 from tests.support import shared_rows
 
@@ -155,23 +154,6 @@ def test_the_published_station_budget(site):
     ):
         assert found[column] == approx(value, abs=0.05)
         assert 2 * found.budget(quantity)["combined"] == approx(percent, abs=0.005)
-
-
-class HourlyReadings:
-    """One gas day in memory, so that a thousand stations take seconds."""
-
-    start = 20_098 * DAY + 6 * HOUR
-
-    def __init__(self, by_run):
-        self._by_run, self._time = by_run, self.start + HOUR * np.arange(24)
-
-    def channels(self, run, start, end):
-        return set(self._by_run.get(run, ()))
-
-    def frame(self, run, channels, start, end, absent=np.nan):
-        held = self._by_run.get(run, {})
-        rows = (self._time >= start) & (self._time < end) & any(name in held for name in channels)
-        return Frame(self._time[rows], {name: held.get(name, np.full(24, absent))[rows] for name in channels})
 
 
 def deviation_of_a_drawn_station(station, random):

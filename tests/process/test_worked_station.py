@@ -76,10 +76,18 @@ def test_route_a_by_two_densitometers(site):
     [
         ({"compressibility.errors": [term("line", "0.1 %"), term("base", "0.05 %", input="reference_z")]}, 0.640586992),
         (
-            {"runs.A.computer": {"errors": [term("rating", "0.5 %")], "covers": ["pressure", "temperature", "compressibility"]}},
+            {
+                "runs.A.computer": {
+                    "errors": [term("rating", "0.5 %")],
+                    "covers": ["pressure", "temperature", "compressibility"],
+                }
+            },
             0.720629065,
         ),
-        ({"runs.A.computer": {"errors": [term("rating", "0.3 %")], "covers": ["pressure", "temperature"]}}, 0.654483913),
+        (
+            {"runs.A.computer": {"errors": [term("rating", "0.3 %")], "covers": ["pressure", "temperature"]}},
+            0.654483913,
+        ),
     ],
 )
 def test_separate_factors_and_both_correctors(site, changes, limit):
@@ -130,7 +138,12 @@ def test_the_calculator_gives_the_same_budget_without_readings(site):
     assert found["standard_flow"]["value"] == ROUTE_B_FLOW
     assert found["error_limit"]["value"] == printed(0.638632676)
     limits = {row["of"]: row["error_limit_pct"] for row in found["limits"]}
-    expected = {"actual_flow": 0.518947252, "standard_flow": 0.638632676, "pressure": 0.217392502, "temperature": 0.0817113634}
+    expected = {
+        "actual_flow": 0.518947252,
+        "standard_flow": 0.638632676,
+        "pressure": 0.217392502,
+        "temperature": 0.0817113634,
+    }
     assert limits == printed(expected)
     assert all(row["met"] for row in found["limits"])
     assert "energy_flow" not in found

@@ -35,7 +35,9 @@ def contributions(
                 moved = _sum_where_counted(timeline, amount, size) if np.ndim(size) else totals[quantity] * size
                 change = np.where(moved == 0, 0.0, moved * relative)
             elif np.ndim(size):
-                change = _sum_where_counted(timeline, amount, relative * size)
+                # At zero flow a meter's slope is infinite and its relative error is zero; the piece adds nothing.
+                with np.errstate(invalid="ignore"):
+                    change = _sum_where_counted(timeline, amount, relative * size)
             else:
                 key = id(sensitivity), quantity
                 if key not in responses:
@@ -47,6 +49,7 @@ def contributions(
 
 def _sum_where_counted(timeline: Timeline, amount: Floats, factor: Floats | float) -> Floats:
     """A piece that adds nothing may have no factor either."""
-    product = amount * factor
-    sums = timeline.sum(product)
+    with np.errstate(invalid="ignore"):
+        product = amount * factor
+        sums = timeline.sum(product)
     return sums if np.isfinite(sums).all() else timeline.sum(np.where(amount == 0, 0.0, product))

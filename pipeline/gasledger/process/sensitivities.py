@@ -68,7 +68,10 @@ def sensitivities_to(
         own = meter.slopes.get(name)
         if name in slopes:
             own = (0.0 if own is None else own) + timeline.spread(slopes[name]["actual_volume"])
-        found[name] = through_density(0.0 if by_density else exponent / getattr(conversion, name), own)
+        if by_density:
+            found[name] = Sensitivity({} if own is None else dict.fromkeys(QUANTITIES, own))
+        else:
+            found[name] = through_density(exponent / getattr(conversion, name), own)
     found["barometric_pressure"] = found["pressure"]
     found["compressibility"] = Sensitivity({}) if by_density else through_density(-1.0)
     if by_density:
@@ -112,7 +115,7 @@ def _gas_slopes(
         return np.asarray((by_case[1:] / np.where(by_case[0] == 0, np.inf, by_case[0]) - 1) / np.array(steps)[:, None])
 
     slopes = {quantity: slope(factor) for quantity, factor in factors.per_actual_volume.items()}
-    if meter.density_exponent or meter.sound_speed_exponent is not None:
+    if not by_density and (meter.density_exponent or meter.sound_speed_exponent is not None):
         of_flow = meter.density_exponent * slopes["mass"]
         if meter.sound_speed_exponent is not None:
             of_flow += timeline.mean(meter.sound_speed_exponent, weights) * slope(factors.state.speed_of_sound)
