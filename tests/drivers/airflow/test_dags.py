@@ -1,11 +1,22 @@
+import csv
+import hashlib
 import json
+from dataclasses import replace
+from datetime import UTC, date, datetime, time, timedelta
 from importlib.util import find_spec
+from types import SimpleNamespace
+from urllib.parse import quote
 
+import psycopg
 import pytest
 
+from gasledger.drivers.airflow.clocks import Clock
+from gasledger.drivers.airflow.gas_day import day_of_run
+from gasledger.process.snapshot import Snapshot
 from tests.acceptance import assert_reproduced
-from tests.drivers.airflow.runner import Airflow
-from tests.sites import flow_table
+from tests.drivers.airflow import runner
+from tests.servers import S3, Postgres
+from tests.sites import FLOW_STATION, flow_table
 from tests.support import unavailable
 
 
@@ -13,7 +24,7 @@ from tests.support import unavailable
 def airflow(tmp_path_factory):
     if find_spec("airflow") is None:
         unavailable("Airflow is not installed")
-    airflow = Airflow(tmp_path_factory.mktemp("airflow"))
+    airflow = runner.Airflow(tmp_path_factory.mktemp("airflow"))
     yield airflow
     airflow.close()
 
@@ -50,3 +61,205 @@ def test_a_bad_file_and_a_broken_station_file_hold_up_nothing_else(airflow, site
         assert cause in run.log
     airflow.ok(site, "gasledger_compute")
     assert {row["station"]: row["actual_volume_m3"] for row in site.volumes("day")} == {"good": 1000, "mixed": 1000}
+
+
+def test_a_rerun_adds_nothing_and_wakes_nobody(airflow, site):
+    site.station().deliver("flow.csv", flow_table())
+    site.run()
+    entries = site.sql("SELECT * FROM entries")
+    assert airflow.ok(site, "gasledger_ingest").asset_events == 0
+    airflow.ok(site, "gasledger_compute")
+    assert site.sql("SELECT * FROM entries") == entries
+
+
+def test_stations_that_share_a_task_are_apart_and_a_failed_publication_is_made_up(airflow, site):
+    one_task = {"GASLEDGER_AIRFLOW_TASKS": "1"}
+    for station in "ab":
+        site.station(station=station).deliver("flow.csv", flow_table(), station)
+    published = site.root / "lake/published/intervals"
+    published.mkdir(parents=True)
+    (published / "station_id=a").write_text("a file where a folder belongs")
+
+    airflow.ok(site, "gasledger_ingest", one_task)
+    assert airflow.run(site, "gasledger_compute", one_task).tasks["compute[a, b]"] == ("failed", 4)
+    assert len(list(published.glob("station_id=b/*/*.parquet"))) == 1
+
+    (published / "station_id=a").unlink()
+    assert "compute[a]" in airflow.ok(site, "gasledger_compute", one_task).tasks
+    assert len(list(published.glob("station_id=a/*/*.parquet"))) == 1
+
+
+def test_credentials_come_from_connections_and_reach_no_log(airflow, site):
+    password = "p@ss/w:rd%41"
+    with Postgres("at-first") as postgres, S3() as s3:
+        with psycopg.connect(postgres.url()) as connection:
+            connection.execute(f"ALTER ROLE gasledger PASSWORD '{password}'")
+        ledger = {"conn_type": "postgres", "host": "127.0.0.1", "port": postgres.port, "schema": "postgres"}
+        ledger |= {"login": "gasledger", "password": password, "extra": {"sslmode": "disable"}}
+        bucket = {"conn_type": "aws", "login": "testing", "password": "bucket-secret"}
+        variables = {
+            **{name: value for name, value in s3.environment.items() if "ACCESS_KEY" not in name},
+            "AIRFLOW_CONN_LEDGER": json.dumps(ledger),
+            "AIRFLOW_CONN_BUCKET": json.dumps(bucket),
+            "GASLEDGER_DATABASE_CONNECTION": "ledger",
+            "GASLEDGER_S3_CONNECTION": "bucket",
+            "GASLEDGER_LAKE": s3.uri("lake"),
+            "GASLEDGER_INBOX": s3.uri("inbox"),
+        }
+        site.station()
+        s3.put("inbox/s/flow.csv", flow_table().encode())
+        log = "".join(airflow.ok(site, dag, variables).log for dag in ("gasledger_ingest", "gasledger_compute"))
+        assert len(s3.keys("lake/published/intervals")) == 1
+        assert [path.name for path in site.root.iterdir()] == ["stations"]
+        site.use_database(f"postgresql://gasledger:{quote(password, safe='')}@127.0.0.1:{postgres.port}/postgres")
+        assert [row["actual_volume_m3"] for row in site.volumes("day")] == [1000]
+
+    outage = airflow.run(site, "gasledger_compute", variables)
+    assert outage.tasks["list_stations"] == ("failed", 4)
+    for secret in (password, quote(password, safe=""), "bucket-secret"):
+        assert secret not in log + outage.log
+
+
+def test_a_missing_connection_never_falls_back_on_another_database(airflow, site):
+    run = airflow.run(site.station(), "gasledger_compute", {"GASLEDGER_DATABASE_CONNECTION": "ledgre"})
+    assert run.state == "failed"
+    assert "names the Airflow connection 'ledgre', which was not found" in run.log
+    assert not (site.root / "ledger.sqlite").exists()
+
+
+def station_in(zone, start):
+    return FLOW_STATION.replace('"UTC"', f'"{zone}"').replace("06:00", start)
+
+
+def test_parsing_needs_no_database_and_gives_each_gas_day_its_dag(airflow, site):
+    site.station(station_in("Europe/Kyiv", "07:00"), "a").station(station_in("Europe/Kyiv", "7:00"), "b")
+    site.station(station_in("Etc/GMT+3", "09:30") + "[a mistake further down", "c")
+    site.station(station_in("Europe/Atlantis", "07:00"), "d").station("\0", "e")
+    (site.root / "stations/f.toml").write_text(FLOW_STATION.replace('"06:00"', "06:00:00"), "utf-16", newline="\r\n")
+
+    dags = airflow.call(runner.describe, site)
+    assert {name.removeprefix("gasledger_"): dag["schedule"] for name, dag in dags.items()} == {
+        "ingest": "*/5 * * * *",
+        "compute": "Asset or 3-58/5 * * * *",
+        "gas_day_Europe_Kyiv_0700": "0 7 * * *",
+        "gas_day_Etc_GMTplus3_0930": "30 9 * * *",
+        "gas_day_UTC_0600": "0 6 * * *",
+        "reprocess": "None",
+        "audit": "30 1 * * 0",
+    }
+    assert all(dag["documented"] and dag["guarded"] for dag in dags.values())
+    assert [path.name for path in site.root.iterdir()] == ["stations"]
+
+
+def test_the_pinned_celery_suits_airflow(airflow, site):
+    airflow.call(runner.import_celery_executor, site)
+
+
+@pytest.mark.parametrize(
+    ("start", "first", "hours"),
+    [
+        ("06:00", date(2025, 3, 28), [24, 23, 24, 24]),
+        ("06:00", date(2025, 10, 24), [24, 25, 24, 24]),
+        # Berlin's clocks skip and repeat this hour, so only the days' dates are certain.
+        ("02:30", date(2025, 3, 28), None),
+        ("02:30", date(2025, 10, 24), None),
+    ],
+)
+def test_each_gas_day_is_scheduled_once_over_a_clock_change(airflow, site, start, first, hours):
+    site.station(station_in("Europe/Berlin", start))
+    clock = Clock("Europe/Berlin", time.fromisoformat(start))
+    intervals = airflow.call(runner.scheduled_intervals, site, f"gasledger_gas_day_{clock.name}", str(first), 4)
+    runs = [SimpleNamespace(run_type="scheduled", data_interval_start=a, data_interval_end=b) for a, b in intervals]
+    days = [day_of_run(clock, {"params": {"gas_day": None}, "dag_run": run}) for run in runs]
+    assert days == [first + timedelta(days=n) for n in range(4)]
+    assert hours in (None, [(end - begin) / timedelta(hours=1) for begin, end in intervals])
+
+
+@pytest.mark.parametrize(("utc_hour", "day"), [(4, 24), (5, 25)])
+def test_a_manual_run_takes_the_last_gas_day_that_has_ended(utc_hour, day):
+    run = SimpleNamespace(run_type="manual", run_after=datetime(2025, 10, 26, utc_hour, tzinfo=UTC))
+    context = {"params": {"gas_day": None}, "dag_run": run}
+    assert day_of_run(Clock("Europe/Kyiv", time(7)), context) == date(2025, 10, day)
+
+
+def test_a_gas_day_gets_its_feed_once_its_last_hour_has_come(airflow, site):
+    dag_id, hour = "gasledger_gas_day_Europe_Berlin_0600", 60
+    for station, hours in (("whole", 25), ("late", 24)):
+        site.station(station_in("Europe/Berlin", "06:00"), station)
+        site.deliver("day.csv", flow_table("2025-10-25T04:00:00Z", hours * hour), station)
+    site.station(station="elsewhere")
+
+    run = airflow.run(site, dag_id, gas_day="2025-10-25")
+    assert run.tasks == {
+        "list_stations": ("success", 1),
+        "validate_and_feed[whole]": ("success", 1),
+        "validate_and_feed[late]": ("failed", 13),
+    }
+    assert "late: gas day 2025-10-25 has no billing feed yet" in run.log
+    assert not (site.root / "billing/late").exists()
+
+    site.deliver("last_hour.csv", flow_table("2025-10-26T04:00:00Z", hour), "late")
+    airflow.ok(site, dag_id, gas_day="2025-10-25", station="late")
+    for station in ("whole", "late"):
+        feed = site.root / "billing" / station / "2025-10-25.csv"
+        lines = [line for line in csv.DictReader(feed.read_text().splitlines()) if line["run"] == "total"]
+        assert [(line["status"], float(line["actual_volume_m3"])) for line in lines] == [("provisional", 1000)] * 25
+        assert hashlib.sha256(feed.read_bytes()).hexdigest() in feed.with_suffix(".csv.sha256").read_text()
+
+
+def test_reprocessing_revises_only_the_chosen_days_and_only_what_differs(airflow, site, monkeypatch):
+    for station in "ab":
+        site.station(station=station).deliver("flow.csv", flow_table("2025-01-10T06:00:00Z", 3 * 24 * 60), station)
+
+    # As if an older version had counted a litre too many in one hour of each day.
+    def miscounting(snapshot, lake, evaluate=Snapshot.evaluate):
+        results = evaluate(snapshot, lake)
+        for first in results[:1]:
+            volume = first.quantities["actual_volume_m3"] + 1000
+            results[0] = replace(first, quantities=first.quantities | {"actual_volume_m3": volume})
+        return results
+
+    with monkeypatch.context() as older:
+        older.setattr(Snapshot, "evaluate", miscounting)
+        site.run()
+    before = site.sql("SELECT count(*) AS n FROM interval_revisions")[0]["n"]
+
+    airflow.ok(site, "gasledger_reprocess", station="a", first_day="2024-12", last_day="2025-01-11", reason="upgrade")
+    days = {
+        station: [row["actual_volume_m3"] for row in site.volumes("day", "--station", station, "--to", "2025-01-12")]
+        for station in "ab"
+    }
+    assert days == {"a": [24000, 24000, 24000.001], "b": [24000.001] * 3}
+    assert site.sql("SELECT count(*) AS n FROM interval_revisions") == [{"n": before + 2}]
+    assert len(site.sql("SELECT * FROM entries WHERE cause = 'reprocessed: upgrade'")) == 2
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({}, "give the parameter first_day"),
+        ({"first_day": "10/01/2025"}, "'10/01/2025' is neither a month"),
+        ({"first_day": "2025-02", "last_day": "2025-01"}, "last_day 2025-01 is before first_day 2025-02"),
+        ({"first_day": "2025-01", "station": "nort"}, "did you mean 'north'?"),
+    ],
+)
+def test_a_wrong_parameter_fails_at_once(airflow, site, parameters, message):
+    site.station(station="north").run()
+    run = airflow.run(site, "gasledger_reprocess", **parameters)
+    assert (run.state, run.tasks["queue"]) == ("failed", ("failed", 1))
+    assert message in run.log
+
+
+def test_the_audit_names_an_altered_original(airflow, site):
+    site.station(station="sound").deliver("flow.csv", flow_table(), "sound")
+    delivered = site.station(station="altered").deliver("flow.csv", flow_table(flow=2000), "altered")
+    site.deliver("later.csv", flow_table("2025-01-20T06:00:00Z"), "altered")
+    site.run()
+    [original] = (site.root / "lake/originals").rglob(hashlib.sha256(delivered.read_bytes()).hexdigest())
+    original.write_bytes(original.read_bytes().replace(b",2000,", b",2001,", 1))
+
+    run = airflow.run(site, "gasledger_audit")
+    assert run.state == "failed"
+    assert (run.tasks["verify[sound]"], run.tasks["verify[altered]"]) == (("success", 1), ("failed", 1))
+    assert "flow.csv" in run.log
+    airflow.ok(site, "gasledger_audit", station="altered", days=2)
