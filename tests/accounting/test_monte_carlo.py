@@ -80,6 +80,15 @@ def test_a_random_source_averages_out_over_intervals_and_a_systematic_one_does_n
     assert row["standard_uncertainty"] / row["value"] == approx(math.hypot(0.001 / math.sqrt(3), 0.0005), rel=0.025)
 
 
+def test_trials_convert_the_readings_as_edited(site):
+    errors = [term("zero", "28 Pa", input="differential_pressure", k=1)]
+    hour = Hour(site, with_meter(**NOZZLE, errors=errors), {"differential_pressure [Pa]": 10_100} | LINE)
+    span = "--from", "2025-01-10T06:00", "--to", "2025-01-10T07:00", "--reason", "zero shift"
+    site.ok("edit", "offset", "s", "differential_pressure", "--value", "-10 kPa", "--uncertainty", "0.01 Pa", *span)
+    site.run()
+    assert ends(trials(hour)) == approx([math.sqrt(1 - 0.56) - 1, math.sqrt(1 + 0.56) - 1], abs=0.01)
+
+
 def test_a_seed_repeats_its_trials_in_either_direction(site):
     hour = Hour(site, altered({}), FLOW | {"flow [m3/h]": -1000})
     assert hour.site.rows("budget", "--monte-carlo") == []

@@ -21,7 +21,6 @@ from gasledger.core.uncertainty.monte_carlo import FEWEST_TRIALS, Draws, compare
 from gasledger.errors import GasledgerError, suggestion
 from gasledger.process.evaluate import measurements
 from gasledger.process.parallel import Progress, no_progress
-from gasledger.process.readings import LakeReadings
 from gasledger.process.snapshot import take_snapshot
 from gasledger.process.trials import Sample
 from gasledger.store.columns import FIXED_POINT, TOTAL, quantity_column
@@ -166,7 +165,7 @@ def _sample(workspace: Workspace, view: StationView, pick: _Pick, quantity: str,
     found = [
         (settings, measurement)
         for settings, measurement in measurements(
-            snapshot.station, LakeReadings(workspace.lake, snapshot.segments), pick.run, start, end
+            snapshot.station, snapshot.readings(workspace.lake), pick.run, start, end
         )
         if quantity in measurement.conversion.rates
     ]
