@@ -21,6 +21,10 @@ from gasledger.store.columns import (
 class _Dialect:
     month: str
     days_in_month: str
+    day_of_month: str
+    within_month: str
+    array: str
+    array_item: str
     budget_items: str
     text_item: str
     number_item: str
@@ -32,6 +36,10 @@ _DIALECTS = {
     "sqlite": _Dialect(
         month="substr(gas_day, 1, 7)",
         days_in_month="CAST(strftime('%d', min(gas_day), 'start of month', '+1 month', '-1 day') AS INTEGER)",
+        day_of_month="CAST(substr(gas_day, 9) AS INTEGER)",
+        within_month="b.gas_day BETWEEN p.month || '-01' AND p.month || '-31'",
+        array="json_array({})",
+        array_item="json_extract(combined, '$[{}]')",
         budget_items="json_each(budget) AS item",
         text_item="json_extract(item.value, '$[{}]')",
         number_item="json_extract(item.value, '$[{}]')",
@@ -41,6 +49,13 @@ _DIALECTS = {
     "postgresql": _Dialect(
         month="to_char(gas_day, 'YYYY-MM')",
         days_in_month="extract(day FROM date_trunc('month', min(gas_day)) + interval '1 month - 1 day')",
+        day_of_month="CAST(extract(day FROM gas_day) AS integer)",
+        within_month=(
+            "b.gas_day >= to_date(p.month, 'YYYY-MM') "
+            "AND b.gas_day < CAST(to_date(p.month, 'YYYY-MM') + interval '1 month' AS date)"
+        ),
+        array="ARRAY[{}]",
+        array_item="combined[{} + 1]",
         budget_items="jsonb_array_elements(CAST(budget AS jsonb)) AS item",
         text_item="item ->> {}",
         number_item="CAST(item ->> {} AS double precision)",
@@ -83,72 +98,65 @@ def _budget_lines(sql: _Dialect) -> str:
 FROM interval_revisions r, {sql.budget_items} WHERE {_IS_CURRENT}"""
 
 
-def _day_sums() -> str:
-    rank = " ".join(f"WHEN '{quality}' THEN {n}" for n, quality in enumerate(QUALITIES))
-    sums = [f"sum({name}_e6) AS {name}, count({name}_e6) AS n_{name}" for name in QUANTITY_COLUMNS]
-    references = [f"CASE WHEN min({name}) = max({name}) THEN min({name}) END AS {name}" for name in REFERENCE_COLUMNS]
-    return f"""SELECT station, {_RUN_OR_TOTAL} AS run, gas_day,
-  CASE WHEN count(DISTINCT start_time) < max(intervals_in_day) THEN {_WORST}
-    ELSE max(CASE quality {rank} END) END AS worst,
-  {_listed(sums + references)}
-FROM interval_revisions r {_LEVELS}
-WHERE (is_total = 0 OR in_total) AND {_IS_CURRENT}
-GROUP BY 1, 2, 3"""
-
-
-def _month_sums(sql: _Dialect) -> str:
-    sums = [f"sum({name}) AS {name}, sum(n_{name}) AS n_{name}" for name in QUANTITY_COLUMNS]
-    references = [f"CASE WHEN min({name}) = max({name}) THEN min({name}) END AS {name}" for name in REFERENCE_COLUMNS]
-    return f"""SELECT station, run, {sql.month} AS month,
-  CASE WHEN count(*) < {sql.days_in_month} THEN {_WORST} ELSE max(worst) END AS worst,
-  {_listed(sums + references)}
-FROM ({_day_sums()}) days
-GROUP BY 1, 2, 3"""
-
-
-def _combined_sources(period: str, expression: str) -> str:
-    """Sums each source over the period first, and only then combines the sources in quadrature."""
+def _combined_sources(sql: _Dialect, within: str) -> str:
+    """The uncertainties and limits of the period `p`, as one array. Each source is summed before they are combined."""
     by_source = [
         f"sum({quantity_column(q)}) AS {q}, sum({quantity_column(q)} * divisor) AS {q}_limit" for q in QUANTITIES
     ]
 
     def root_sum(column: str, direction: str) -> str:
-        return f"sqrt(sum(CASE WHEN direction = '{direction}' THEN {column} * {column} ELSE 0 END))"
+        return f"sqrt(coalesce(sum(CASE WHEN direction = '{direction}' THEN {column} * {column} END), 0))"
 
-    combined = [f"{COVERAGE_FACTOR} * {root_sum(q, d)} AS {name}" for name, (q, d) in UNCERTAINTY_COLUMNS.items()]
-    combined += [f"{root_sum(q + '_limit', 'forward')} AS {q}_limit" for q in LIMIT_COLUMNS.values()]
-    return f"""SELECT station, run, {period},
-  {_listed(combined)}
+    combined = [f"{COVERAGE_FACTOR} * {root_sum(q, d)}" for q, d in UNCERTAINTY_COLUMNS.values()]
+    combined += [root_sum(f"{q}_limit", "forward") for q in LIMIT_COLUMNS.values()]
+    return f"""SELECT {sql.array.format(_listed(combined))}
 FROM (
-SELECT station, {_RUN_OR_TOTAL} AS run, {expression} AS {period}, source, direction,
-  CASE WHEN is_random THEN start_time END AS random_interval,
+SELECT direction,
   {_listed(by_source)}
-FROM budget_lines {_LEVELS}
-WHERE is_total = 0 OR in_total
-GROUP BY 1, 2, 3, 4, 5, 6) sources
-GROUP BY 1, 2, 3"""
+FROM budget_lines b
+WHERE b.station = p.station AND {within}
+  AND CASE WHEN p.run = '{TOTAL}' THEN b.in_total ELSE b.run = p.run END
+GROUP BY source, direction, CASE WHEN is_random THEN start_time END) sources"""
 
 
-def _totals(sql: _Dialect, period: str, expression: str, sums: str) -> str:
+def _sums(sql: _Dialect, period: str, days: str, within: str) -> str:
+    """One level of grouping, with the budget in a subquery: SQLite carries a query's conditions no deeper."""
+    rank = " ".join(f"WHEN '{quality}' THEN {n}" for n, quality in enumerate(QUALITIES))
+    sums = [f"sum({name}_e6) AS {name}, count({name}_e6) AS n_{name}" for name in QUANTITY_COLUMNS]
+    references = [f"CASE WHEN min({name}) = max({name}) THEN min({name}) END AS {name}" for name in REFERENCE_COLUMNS]
+    taken = ["start_time", "intervals_in_day", "quality", *(f"{name}_e6" for name in QUANTITY_COLUMNS)]
+    # The day of the month sets each day's number of intervals apart, so that it is added once.
+    expected = f"sum(DISTINCT {sql.day_of_month} * 100000 + intervals_in_day) % 100000"
+    return f"""SELECT station, run, {period},
+  CASE WHEN count(DISTINCT gas_day) < {days} OR count(DISTINCT start_time) < {expected} THEN {_WORST}
+    ELSE max(CASE quality {rank} END) END AS worst,
+  {_listed(sums + references)},
+  ({_combined_sources(sql, within)}) AS combined
+FROM (
+SELECT station, {_RUN_OR_TOTAL} AS run, gas_day, {sql.month} AS month, {", ".join([*taken, *REFERENCE_COLUMNS])}
+FROM interval_revisions r {_LEVELS}
+WHERE (is_total = 0 OR in_total) AND {_IS_CURRENT}) p
+GROUP BY station, run, {period}"""
+
+
+def _totals(sql: _Dialect, period: str, days: str, within: str) -> str:
     def whole(name: str) -> str:
         # A sum of energy over only some of the gas would pass for all of it, so it stays empty.
-        return f"CASE WHEN s.n_{name} >= s.n_standard_volume_m3 THEN {sql.from_fixed_point.format('s.' + name)} END"
+        return f"CASE WHEN n_{name} >= n_standard_volume_m3 THEN {sql.from_fixed_point.format(name)} END"
 
     quality = " ".join(f"WHEN {n} THEN '{quality}'" for n, quality in enumerate(QUALITIES))
+    items = {name: sql.array_item.format(n) for n, name in enumerate([*UNCERTAINTY_COLUMNS, *LIMIT_COLUMNS])}
     columns = [f"{whole(name)} AS {name}" for name in QUANTITY_COLUMNS]
     columns += [
-        f"CASE WHEN {whole(quantity_column(q, d))} IS NOT NULL THEN coalesce(u.{name}, 0) END AS {name}"
+        f"CASE WHEN {whole(quantity_column(q, d))} IS NOT NULL THEN {items[name]} END AS {name}"
         for name, (q, d) in UNCERTAINTY_COLUMNS.items()
     ]
     columns += [
-        f"100 * u.{q}_limit / nullif({whole(quantity_column(q))}, 0) AS {name}" for name, q in LIMIT_COLUMNS.items()
+        f"100 * {items[name]} / nullif({whole(quantity_column(q))}, 0) AS {name}" for name, q in LIMIT_COLUMNS.items()
     ]
-    columns += [f"CASE s.worst {quality} END AS quality", *(f"s.{name}" for name in REFERENCE_COLUMNS)]
-    return f"""SELECT s.station, s.run, s.{period},
-  {_listed(columns)}
-FROM ({sums}) s
-LEFT JOIN ({_combined_sources(period, expression)}) u
-  ON u.station = s.station AND u.run = s.run AND u.{period} = s.{period}"""
+    return f"""SELECT station, run, {period},
+  {_listed([*columns, f"CASE worst {quality} END AS quality", *REFERENCE_COLUMNS])}
+FROM ({_sums(sql, period, days, within)}) sums"""
 
 
 def _billing_lines(sql: _Dialect) -> str:
@@ -189,8 +197,8 @@ def _views(dialect: str) -> dict[str, str]:
     return {
         "current_intervals": _current_intervals(sql),
         "budget_lines": _budget_lines(sql),
-        "gas_days": _totals(sql, "gas_day", "gas_day", _day_sums()),
-        "months": _totals(sql, "month", sql.month, _month_sums(sql)),
+        "gas_days": _totals(sql, "gas_day", "1", "b.gas_day = p.gas_day"),
+        "months": _totals(sql, "month", sql.days_in_month, sql.within_month),
         "billing_lines": _billing_lines(sql),
         "adjustments": _adjustments(sql),
         "edit_log": _EDIT_LOG,
