@@ -9,13 +9,17 @@ from typing import Any, Self
 import pandas as pd
 
 from gasledger.accounting import budgets, events, totals
+from gasledger.accounting.adjustments import ADJUSTMENT_COLUMNS, CHANGE_AMOUNTS, Status, adjustments
+from gasledger.accounting.billing import AMOUNT_COLUMNS, LINE_COLUMNS, billing_lines
 from gasledger.accounting.selection import Selection
 from gasledger.core.uncertainty.budget import Direction
 from gasledger.drivers.steps import RunReport, run_site
+from gasledger.station.calendar import Period
 from gasledger.store.columns import FIGURE_COLUMNS, TOTAL
+from gasledger.store.lines import Resolution
 from gasledger.store.workspace import Workspace
 
-_NUMBER_COLUMNS = set(FIGURE_COLUMNS) - {"quality", "flags"}
+_NUMBER_COLUMNS = {*FIGURE_COLUMNS, *AMOUNT_COLUMNS, *CHANGE_AMOUNTS} - {"quality", "flags"}
 
 
 class Site:
@@ -73,6 +77,25 @@ class Site:
             events.events(self._workspace, Selection.parse(station, first, last, as_of)), events.EVENT_COLUMNS
         )
 
+    def billing(
+        self, station: str, period: str | date, by: Resolution = "hour", *, as_of: str | datetime | None = None
+    ) -> pd.DataFrame:
+        """The lines of `gasledger billing export` for a month or a gas day."""
+        return _frame(billing_lines(self._workspace, station, Period.parse(str(period)), by, as_of), LINE_COLUMNS)
+
+    def adjustments(
+        self,
+        *,
+        station: str | None = None,
+        first: str | date | None = None,
+        last: str | date | None = None,
+        status: Status | None = None,
+        as_of: str | datetime | None = None,
+    ) -> pd.DataFrame:
+        """Corrections to closed gas days, whether proposed or decided."""
+        rows = adjustments(self._workspace, Selection.parse(station, first, last, as_of), status)
+        return _frame(rows, ADJUSTMENT_COLUMNS)
+
     def close(self) -> None:
         """Release the database's connections."""
         self._workspace.close()
@@ -87,7 +110,7 @@ class Site:
 def _frame(rows: Iterable[dict[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
     frame = pd.DataFrame([[_plain(row[name]) for name in columns] for row in rows], columns=list(columns))
     for name in columns:
-        if name in ("start", "end"):
+        if name in ("start", "end", "proposed_at", "decided_at"):
             frame[name] = pd.to_datetime(frame[name], utc=True)
         elif name in _NUMBER_COLUMNS:
             frame[name] = frame[name].astype(float)

@@ -1,5 +1,6 @@
 import pytest
 
+from gasledger import Site
 from gasledger.drivers.steps import ingest_station
 from gasledger.store.workspace import Workspace
 from tests.accounting.days import DAY, STATION, bill, closed_day, correct, pressures, right_now, total, volume
@@ -120,6 +121,16 @@ def test_a_corrected_calendar_is_adjusted_too(site, change):
     assert bill(site) == original
     site.ok("adjustments", "approve", listed(site, "--status", "proposed")[0]["id"])
     assert_billed_is_current(site)
+
+
+def test_python_gives_lines_and_adjustments_as_frames(site):
+    correct(closed_day(site), "one.csv", 5100)
+    with Site(site.root) as opened:
+        billed, proposed = opened.billing("s", DAY), opened.adjustments(status="proposed")
+        assert opened.adjustments(status="approved").empty
+    assert billed.standard_volume_m3.sum() + proposed.difference_standard_volume_m3.sum() == pytest.approx(
+        volume(pressure=5100), rel=1e-8
+    )
 
 
 def test_approval_waits_for_pending_work(site):

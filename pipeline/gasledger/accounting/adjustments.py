@@ -21,9 +21,10 @@ from gasledger.store.tables.accounts import billed, decisions
 from gasledger.store.workspace import Workspace
 
 Status = Literal["proposed", "approved", "rejected", "superseded"]
+CHANGE_AMOUNTS = tuple(f"{side}_{name}" for name in BILLED_COLUMNS for side in ("old", "new", "difference"))
 ADJUSTMENT_COLUMNS = (
     *("id", "station", "gas_day", "status", "cause", "proposed_at", "decided_at", "author", "reason", "entry"),
-    *(f"{side}_{name}" for name in BILLED_COLUMNS for side in ("old", "new", "difference")),
+    *CHANGE_AMOUNTS,
 )
 
 

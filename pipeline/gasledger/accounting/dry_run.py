@@ -11,6 +11,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Table, select
 
+from gasledger.accounting.adjustments import CHANGE_AMOUNTS
 from gasledger.accounting.closing import closings_of
 from gasledger.errors import GasledgerError
 from gasledger.process.parallel import Progress, no_progress
@@ -31,7 +32,7 @@ from gasledger.store.workspace import Workspace
 
 CHANGE_COLUMNS = (
     *("station", "by", "period", "closed", "old_quality", "new_quality", "difference_pct"),
-    *(f"{side}_{name}" for name in BILLED_COLUMNS for side in ("old", "new", "difference")),
+    *CHANGE_AMOUNTS,
 )
 # Without results every interval counts as unsettled, so the copy queues more than the site would, and never less.
 _NOT_COPIED = (interval_revisions, accounts.day_sums, accounts.billed)
