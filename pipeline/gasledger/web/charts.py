@@ -61,9 +61,10 @@ class _Table:
     def column(self, name: str, run: str = TOTAL) -> Floats:
         return np.array([self._rows.get((run, start), {}).get(name) for start in self._starts], dtype=float)
 
-    def by_run(self, name: str, scale: Floats | float = 1.0, width: float = 1.0) -> list[Series]:
-        colours = zip(self.runs, itertools.cycle(RUN_COLOURS))
-        return [Series(f"run {run}", colour, self.column(name, run) * scale, width=width) for run, colour in colours]
+    def by_run(self, name: str, scale: Floats | float = 1.0) -> list[Series]:
+        # Runs often agree, and a broader first line still shows beneath the second.
+        styles = zip(self.runs, itertools.cycle(RUN_COLOURS), itertools.chain([1.2], itertools.repeat(0.8)))
+        return [Series(f"run {run}", colour, self.column(name, run) * scale, width=w) for run, colour, w in styles]
 
 
 def _panels(table: _Table) -> Iterator[Panel]:
@@ -75,8 +76,8 @@ def _panels(table: _Table) -> Iterator[Panel]:
     scale = factor / table.hours
 
     flow = [Series("± uncertainty", _BAND, (volume + uncertainty) * scale, (volume - uncertainty) * scale)]
-    flow += table.by_run("standard_volume_m3", scale, 0.7) if len(table.runs) > 1 else []
-    flow.append(Series("total", INK, volume * scale, width=1.1))
+    flow += table.by_run("standard_volume_m3", scale) if len(table.runs) > 1 else []
+    flow.append(Series("total", INK, volume * scale, width=1.2))
     if (reverse > 0).any():
         flow.append(Series("", _BAND, (spread - reverse) * scale, (-spread - reverse) * scale))
         flow.append(Series("reverse", "#a23b32", np.where(reverse > 0, -reverse * scale, np.nan)))

@@ -1,12 +1,13 @@
 """One station's ledger, held at one entry, so that several queries agree while it grows."""
 
-from contextlib import closing
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from datetime import datetime
 
-from gasledger.accounting.selection import Selection, station_views
+from gasledger.accounting.selection import Selection, StationView, station_views
 from gasledger.station.calendar import Calendar, Period, to_datetime
 from gasledger.store import ledger
+from gasledger.store.intervals import stored_days
 from gasledger.store.station_files import StationVersion, station_version
 from gasledger.store.workspace import Workspace
 
@@ -31,12 +32,22 @@ class Moment:
         return Selection(self.station, first, last, to_datetime(self.head.recorded_at))
 
 
+def recorded_views(workspace: Workspace, selection: Selection) -> Iterator[StationView]:
+    """Without the running intervals, which no entry and no hash covers yet."""
+    for view in station_views(workspace, selection):
+        if stored := stored_days(view.connection, view.station) if view.provisional else view.stored:
+            yield replace(view, stored=stored, period=selection.clip(stored), provisional=())
+
+
+def moment_of(view: StationView) -> Moment:
+    connection, station = view.connection, view.station
+    as_of = ledger.entry_row(connection, station, view.entry)["recorded_at"] if view.entry else None
+    version = station_version(connection, station, view.entry)
+    assert version is not None
+    return Moment(version, ledger.head(connection, station, as_of), view.stored)
+
+
 def hold(workspace: Workspace, station: str, as_of: str | datetime | None = None) -> Moment | None:
     """None if the station had no results then."""
-    with closing(station_views(workspace, Selection(station, as_of=as_of))) as views:  # type: ignore[type-var]
-        for view in views:
-            head = ledger.head(view.connection, station, None if as_of is None else view.calendar.resolve(as_of))
-            version = station_version(view.connection, station, head.entry)
-            assert version is not None
-            return Moment(version, head, view.stored)
-    return None
+    moments = [moment_of(view) for view in recorded_views(workspace, Selection(station, as_of=as_of))]
+    return moments[0] if moments else None

@@ -95,7 +95,7 @@ def draw(panel: Panel, axis: TimeAxis) -> Markup:
             axes.broken_barh(spans, (low, high - low), facecolor=colour, linewidth=0, zorder=0)
 
         # Plain lines and texts draw several times faster than matplotlib's ticks.
-        locator = MaxNLocator(max(3, tall // 24), steps=[1, 2, 3, 5, 10], min_n_ticks=2)
+        locator = MaxNLocator(max(3, tall // 20), steps=[1, 2, 3, 5, 10], min_n_ticks=2)
         levels = [float(level) for level in locator.tick_values(low, high) if low <= level <= high]
         axes.hlines(levels, axis.edges[0], axis.edges[-1], color=GRID, linewidth=0.6, zorder=1)
         axes.vlines(list(axis.ticks), low, high, color=GRID, linewidth=0.6, zorder=1, clip_on=False)

@@ -1,5 +1,6 @@
 """The templates, and how they write numbers, times and names. Everything that they are given is escaped."""
 
+import re
 from collections.abc import Mapping
 from datetime import datetime
 from decimal import ROUND_HALF_UP, Decimal
@@ -7,11 +8,12 @@ from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
-from gasledger.accounting.rounding import grouped, round_together
+from gasledger.accounting.rounding import grouped, plus_minus, round_together
 from gasledger.core.uncertainty.budget import Direction
 from gasledger.station.calendar import Period
-from gasledger.store.columns import quantity_column
+from gasledger.store.columns import DECIMALS, quantity_column
 from gasledger.version import __version__
 
 # Nothing runs and nothing is fetched, whatever a name or a reason may hold.
@@ -38,6 +40,22 @@ def fixed(value: float | Decimal | None, places: int = 0, signed: bool = False) 
         return UNKNOWN
     number = Decimal(str(value)).quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
     return ("−" if number < 0 else "+" if signed and number else "") + grouped(abs(number))
+
+
+def exact(value: Decimal | None, signed: bool = False) -> str:
+    """With every decimal that the ledger holds."""
+    return fixed(value, DECIMALS, signed)
+
+
+def significant(value: float | Decimal | None) -> str:
+    """A factor, with enough digits to follow a calculation by.
+
+    >>> significant(0.88123456789), significant(4321.5), significant(-1.5e-7)
+    ('0.88123457', '4 321.5', '−0.00000015')
+    """
+    if value is None or isinstance(value, Decimal):
+        return exact(value)
+    return grouped(Decimal(f"{value + 0.0:.8g}")).replace("-", "−")
 
 
 def two_digits(uncertainty: float | None) -> str:
@@ -100,9 +118,22 @@ def duration(seconds: float) -> str:
     return " ".join(parts[:2]).strip() or "0 s"
 
 
+def age(seconds: float) -> str:
+    return f"{duration(seconds)} ago" if seconds >= 0 else f"{duration(-seconds)} ahead of the clock"
+
+
 def elapsed(start: datetime, end: datetime) -> str:
     # Python subtracts two times of one zone by the wall clock, which is an hour out across a clock change.
     return duration(end.timestamp() - start.timestamp())
+
+
+def with_code(message: str) -> Markup:
+    """One of our own messages, whose backticks mark what to type.
+
+    >>> str(with_code("run `a <b>`"))
+    'run <code>a &lt;b&gt;</code>'
+    """
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(message))))
 
 
 @cache
@@ -115,9 +146,12 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.filters.update(fixed=fixed, two_digits=two_digits, moment=moment, offset=offset, duration=duration)
-    environment.filters.update(period_name=period_name, words=lambda name: name.replace("_", " "))
-    environment.globals.update(amount=amount, elapsed=elapsed, quantity_column=quantity_column)
+    filters = (age, duration, exact, fixed, moment, offset, period_name, significant, two_digits, with_code)
+    environment.filters.update({function.__name__: function for function in filters})
+    environment.filters.update(words=lambda name: name.replace("_", " "), unit=lambda name: name.replace("m3", "m³"))
+    environment.globals.update(
+        amount=amount, elapsed=elapsed, period_of=Period, plus_minus=plus_minus, quantity_column=quantity_column
+    )
     environment.globals.update(
         CONTENT_POLICY=CONTENT_POLICY, QUANTITY_NAMES=QUANTITY_NAMES, UNKNOWN=UNKNOWN, VERSION=__version__
     )

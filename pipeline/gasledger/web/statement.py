@@ -1,24 +1,32 @@
 """A station's statement for a month or a gas day: what it holds, and the file that goes to a counterparty."""
 
 import os
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from gasledger.accounting import budgets, events, totals
-from gasledger.accounting.selection import station_views
+from gasledger.accounting.edits import edits_of
+from gasledger.accounting.events import view_events
+from gasledger.accounting.files import atomically
+from gasledger.accounting.selection import Selection, StationView
+from gasledger.accounting.totals import tally_runs, view_volumes
 from gasledger.core.instants import HOUR
-from gasledger.core.uncertainty.budget import DIRECTIONS
 from gasledger.errors import GasledgerError
 from gasledger.station.calendar import Period
 from gasledger.station.station import Epoch
 from gasledger.store.columns import TOTAL
 from gasledger.store.pending import pending_days
+from gasledger.store.records import Interval
 from gasledger.store.workspace import Workspace
+from gasledger.web.account import Account, Billed, account_of, billed_totals
+from gasledger.web.budget import BudgetTable, budget_tables
 from gasledger.web.charts import Chart, charts
-from gasledger.web.moment import Moment, hold
+from gasledger.web.compliance import Compliance, compliance
+from gasledger.web.diagnostics import Diagnostic, diagnostics
+from gasledger.web.moment import Moment, moment_of, recorded_views
 from gasledger.web.rendering import render
 
 Row = Mapping[str, Any]
@@ -42,14 +50,41 @@ class Statement:
     rows: list[Row]
     """Volumes by gas day for a month, and by interval for a gas day."""
     charts: list[Chart]
-    budgets: list[list[Row]]
+    budgets: list[BudgetTable]
+    compliance: list[Compliance]
+    diagnostics: list[Diagnostic]
     events: list[Row]
+    substitutions: list[Row]
+    edits: list[Row]
+    account: Account
+    billed: list[Billed]
     waiting: bool
     """Whether readings or changes for the period are still to be computed."""
 
     @property
     def is_day(self) -> bool:
         return self.period.first == self.period.last
+
+    @property
+    def conversions(self) -> list[str]:
+        """How the runs come from actual to standard volume."""
+        names = (
+            "densitometers" if run.density else f"compressibility by {epoch.settings.compressibility.method}"
+            for epoch in self.epochs
+            for run in epoch.settings.runs.values()
+        )
+        return list(dict.fromkeys(names))
+
+
+@dataclass(frozen=True)
+class _LoadedView(StationView):
+    """Several queries go through the same intervals, and reading them is the larger part of the work."""
+
+    loaded: Sequence[Interval] = ()
+
+    def intervals(self, days: Period | None = None) -> Iterator[Interval]:
+        days = days or self.period
+        return (interval for interval in self.loaded if days.first <= interval.gas_day <= days.last)
 
 
 def write_statement(
@@ -61,16 +96,11 @@ def write_statement(
 ) -> Statement:
     """Write one self-contained page. The file appears whole or not at all."""
     statement = gather(workspace, station, Period.parse(period) if isinstance(period, str) else period, as_of)
-    target = Path(output)
-    scratch = target.parent / f".{target.name}.{os.getpid()}.part"
     try:
-        scratch.write_bytes(as_document(statement).encode())
-        scratch.replace(target)
+        with atomically(Path(output)) as draft:
+            draft.write_bytes(as_document(statement).encode())
     except OSError as error:
-        raise GasledgerError(f"{target}: cannot be written: {error.strerror}") from None
-    finally:
-        if scratch.is_file():
-            scratch.unlink()
+        raise GasledgerError(f"{output}: cannot be written: {error.strerror}") from None
     return statement
 
 
@@ -79,37 +109,53 @@ def as_document(statement: Statement) -> str:
 
 
 def gather(workspace: Workspace, station: str, period: Period, as_of: str | datetime | None = None) -> Statement:
-    moment = hold(workspace, station, as_of)
-    if moment is None:
+    """Everything as of one entry of the ledger, the one whose hash the statement bears."""
+    selection = Selection(station, period.first, period.last, as_of)
+    found = [_read(view, period, selection) for view in recorded_views(workspace, selection)]
+    if not found:
         when = "yet; `gasledger run` processes its inbox" if as_of is None else f"as of {as_of}"
         raise NoResultsError(f"{station} has no results {when}")
-    selection, calendar = moment.select(period), moment.calendar
-    intervals = [interval for view in station_views(workspace, selection) for interval in view.intervals()]
-    if not intervals:
-        raise NoResultsError(f"{station} has no results for {period}; it has some for {moment.stored}")
+    return found[0]
 
-    start, end = calendar.span(period)
-    tallies = totals.tally_runs(intervals, end - start)
+
+def _read(view: StationView, period: Period, selection: Selection) -> Statement:
+    moment, calendar, intervals = moment_of(view), view.calendar, list(view.intervals())
+    view = _LoadedView(**vars(view), loaded=intervals)
+    account = account_of(view.connection, moment, period)
+    if not (intervals or account.closings):
+        raise NoResultsError(f"{view.station} has no results for {period}; it has some for {view.stored}")
+
+    station, (start, end) = moment.version.parse(), calendar.span(period)
+    tallies = tally_runs(intervals, end - start)
     is_day = period.first == period.last
-    steps = list(totals.volumes(workspace, "interval" if is_day or calendar.interval > HOUR else "hour", selection))
-    with workspace.database.reading() as connection:
-        waiting = as_of is None and any(period.first <= day <= period.last for day in pending_days(connection, station))
-    ranked = (
-        budgets.ranked(tallies[TOTAL], quantity, direction)
-        for direction in DIRECTIONS
-        for quantity in ("standard_volume", "energy")
-    )
+    steps = list(view_volumes(view, "interval" if is_day or calendar.interval > HOUR else "hour", selection))
+    waiting = [] if view.entry else pending_days(view.connection, view.station)
     return Statement(
         moment=moment,
         period=period,
         start=calendar.local(start),
         end=calendar.local(end),
-        epochs=list(moment.version.parse().epochs_within(start, end)),
+        epochs=list(station.epochs_within(start, end)),
         totals={run: tally.figures() for run, tally in tallies.items()},
         outside_total={interval.run for interval in intervals if not interval.in_total},
-        rows=list(steps if is_day else totals.volumes(workspace, "day", selection)),
+        rows=[*(steps if is_day else view_volumes(view, "day", selection))],
         charts=charts(steps),
-        budgets=[list(lines) for lines in ranked if lines],
-        events=list(events.events(workspace, selection)),
-        waiting=waiting,
+        budgets=list(budget_tables(station, tallies[TOTAL], intervals)),
+        compliance=list(compliance(station, intervals)),
+        diagnostics=list(diagnostics(station, intervals)),
+        events=list(view_events(view)),
+        substitutions=_substitutions(intervals),
+        edits=[*edits_of(view.connection, moment.version, period, moment.head.entry)],
+        account=account,
+        billed=billed_totals(view.connection, moment, period),
+        waiting=any(period.first <= day <= period.last for day in waiting),
     )
+
+
+def _substitutions(intervals: Iterable[Interval]) -> list[Row]:
+    seconds: dict[tuple[str, str, str], float] = defaultdict(float)
+    for interval in intervals:
+        for made in interval.details.get("substitutions", ()):
+            seconds[interval.run, made["channel"], made["method"]] += made["seconds"]
+    names = ("run", "channel", "method", "seconds")
+    return [dict(zip(names, (*key, total), strict=True)) for key, total in sorted(seconds.items())]
