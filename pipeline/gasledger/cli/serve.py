@@ -1,0 +1,35 @@
+"""`gasledger serve`."""
+
+import contextlib
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gasledger.cli.options import SiteOption
+from gasledger.cli.output import tell
+from gasledger.errors import GasledgerError
+
+app = typer.Typer()
+
+
+@app.command()
+def serve(
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Any but loopback needs a token.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="NUMBER", help="0 takes any free port.")] = 8000,
+    token_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Holds the token that readers need. Default: GASLEDGER_TOKEN.")
+    ] = None,
+    site: SiteOption = None,
+) -> None:
+    """Show the site in a browser, and serve its JSON API. Read-only."""
+    if not (find_spec("fastapi") and find_spec("uvicorn")):
+        raise GasledgerError("`gasledger serve` needs gasledger's extra `web`; install it")
+    from gasledger.store.workspace import Workspace
+    from gasledger.web.server import listening
+    from gasledger.web.server.access import load_token
+
+    token = load_token(token_file)
+    with Workspace(site) as workspace, contextlib.suppress(KeyboardInterrupt):
+        listening.serve(workspace, host, port, token, tell)

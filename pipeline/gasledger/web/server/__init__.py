@@ -1,0 +1,1 @@
+"""The read-only server behind `gasledger serve`. Its modules need the extra `web`."""

@@ -1,0 +1,33 @@
+"""The API's answers as models, for the OpenAPI document. Their fields are the columns of the queries."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from typing import Any
+
+from pydantic import BaseModel, Field, create_model
+
+from gasledger.store.columns import CONDITION_COLUMNS, Quality
+
+_NUMBER_ENDINGS = ("_m3", "_kg", "_mj", "_kwh", "_pct", "_kpa", "_degc", "_uncertainty")
+
+
+def page_model(name: str, columns: Sequence[str], **types: Any) -> type[BaseModel]:
+    """`types` are for the columns whose type does not follow from their name."""
+    fields: dict[str, Any] = {column: (types.get(column) or _type_of(column), ...) for column in columns}
+    row = create_model(name, **fields)
+    return create_model(
+        f"{name}Page",
+        items=(list[row], ...),
+        next_cursor=(str | None, Field(description="Give it as `cursor` to go on from here.")),
+        more=(bool, Field(description="Whether more items are waiting.")),
+    )
+
+
+def _type_of(column: str) -> Any:
+    if column.endswith(_NUMBER_ENDINGS) or column in CONDITION_COLUMNS:
+        return float | None
+    if column.endswith("_day"):
+        return date
+    if column in ("start", "end") or column.endswith("_at"):
+        return datetime
+    return Quality if column == "quality" else str
