@@ -9,15 +9,16 @@ from sqlalchemy import Connection, Table, delete
 from gasledger.errors import GasledgerError
 from gasledger.ingest.readings import Readings
 from gasledger.process.account import Account
+from gasledger.process.affected import affected_ranges
 from gasledger.process.configuration import recorded_station
-from gasledger.process.reach import affected
+from gasledger.process.future import future_note, without_future
 from gasledger.station.station import Station
 from gasledger.store import ledger
 from gasledger.store.database import DatabaseError
 from gasledger.store.deliveries import Delivery, Receipt
 from gasledger.store.lake import Lake, LakeError
 from gasledger.store.pending import enqueue
-from gasledger.store.refusals import forget_refusals, is_listed, record_refusal
+from gasledger.store.refusals import forget_refusals, is_listed, listed_name, record_refusal
 from gasledger.store.segments import Segment, find_segments, register_segments, write_segments
 from gasledger.store.tables.ledger import deliveries, reads
 from gasledger.store.tables.receipts import receipts
@@ -36,6 +37,8 @@ class IntakeReport:
     notes: list[str] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)
     """The files whose ends were held back."""
+    files_done: int = 0
+    """How many of the inbox's files were dealt with, in order."""
     is_cut_short: bool = False
 
 
@@ -68,16 +71,21 @@ def store_readings(
 ) -> Attempt:
     """Write a delivery's readings to the lake: all of them or, if it is refused, none."""
     attempt = Attempt(name, station.read_spec.fingerprint(name), account)
+    from_future = 0
     try:
-        for batch in batches:
-            attempt.segments += write_segments(lake, station.id, batch.run, batch.time, batch.values)
-            attempt.readings += len(batch.time) * len(batch.values)
+        for batch, dropped in (without_future(batch, received_at) for batch in batches):
+            from_future += dropped
+            if len(batch.time):
+                attempt.segments += write_segments(lake, station.id, batch.run, batch.time, batch.values)
+                attempt.readings += len(batch.time) * len(batch.values)
     except (GasledgerError, OSError) as error:
         attempt.discard(lake)
         # The machine's faults must not be recorded as the delivery's.
         if isinstance(error, OSError | LakeError | DatabaseError):
             raise
         return Attempt(name, attempt.fingerprint, Account(), refusal=str(error))
+    if from_future:
+        account.notes.append(f"{listed_name(name)}: {future_note(from_future)}")
     return attempt
 
 
@@ -137,7 +145,7 @@ def _register(
     station, account = recorded_station(connection, station_id), attempt.account
     touched = attempt.segments + find_segments(connection, station_id, delivery=delivery)
     register_segments(connection, station_id, delivery, attempt.segments)
-    ranges = [affected(station, segment.first_time, segment.last_time) for segment in touched]
+    ranges = affected_ranges(connection, station, [(segment.first_time, segment.last_time) for segment in touched])
     enqueue(connection, station_id, station.calendar, ranges, cause)
 
     connection.execute(delete(rereads).where(rereads.c.station == station_id, rereads.c.delivery == delivery))

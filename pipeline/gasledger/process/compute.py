@@ -1,5 +1,6 @@
 """Drains a station's queue: computes each pending gas day outside any lock, then commits it under one."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
@@ -22,6 +23,7 @@ from gasledger.store.workspace import Workspace
 class ComputeReport:
     revisions: int = 0
     failures: list[str] = field(default_factory=list)
+    failed_days: set[date] = field(default_factory=set)
     is_cut_short: bool = False
 
 
@@ -39,11 +41,12 @@ def drain(
     *,
     until: int = FOREVER,
     go_on: GoOn = always,
+    leave: Container[date] = (),
 ) -> ComputeReport:
     """A day that fails stays queued, and holds up no other. So do the intervals from the boundary `until` on."""
     report = ComputeReport()
     with workspace.database.reading() as connection:
-        days = pending_days(connection, station_id, until)
+        days = [day for day in pending_days(connection, station_id, until) if day not in leave]
     while days:
         overtaken, done = [], 0
         # The days are already spread over the cores.
@@ -52,6 +55,7 @@ def drain(
             for done, (day, computed) in enumerate(zip(days, outcomes, strict=False), 1):
                 if isinstance(computed, GasledgerError):
                     report.failures.append(f"gas day {day}: {computed}")
+                    report.failed_days.add(day)
                 elif computed is not None and not _commit(workspace, computed, report):
                     overtaken.append(day)
                 progress(f"{station_id}: computing", done, len(days))

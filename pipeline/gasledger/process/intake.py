@@ -67,6 +67,7 @@ def take_in(
         receive = partial(_receive, workspace, station)
         for file, arrival in zip(files, ordered_map(receive, files, go_on), strict=False):
             _commit_arrival(workspace, station, file, arrival, receive, report)
+            report.files_done += 1
             progress(task, done := done + 1, total)
     report.is_cut_short |= done < total
     return report

@@ -44,12 +44,18 @@ class Database:
             yield connection
 
     @contextmanager
-    def writing(self, station: str) -> Iterator[Connection]:
-        """A transaction that commits on leaving. The database lets in one writer per station at a time."""
+    def writing(self, station: str, *, durable: bool = True) -> Iterator[Connection]:
+        """A transaction that commits on leaving. The database lets in one writer per station at a time.
+
+        One that is not `durable` does not wait for the disk, and a power cut may undo it.
+        """
         with self._connect() as connection:
             if self.is_sqlite:
+                connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             else:
+                if not durable:
+                    connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
                 connection.execute(select(func.pg_advisory_xact_lock(_LOCK_SPACE, zlib.crc32(station.encode()) >> 1)))
             yield connection
             connection.commit()
@@ -101,7 +107,7 @@ def _create_engine(url: URL) -> Engine:
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _record: Any) -> None:
-    # Readers and a writer do not block each other, and a commit survives a power cut.
+    # Readers and a writer do not block each other.
     for attempts_left in reversed(range(1000)):
         try:
             connection.execute("PRAGMA journal_mode = WAL")
@@ -111,4 +117,3 @@ def _prepare_sqlite(connection: sqlite3.Connection, _record: Any) -> None:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or not attempts_left:
                 raise
             time.sleep(0.01)
-    connection.execute("PRAGMA synchronous = FULL")

@@ -18,6 +18,10 @@ class Refusal(NamedTuple):
     messages: int
 
 
+def listed_name(delivery_name: str) -> str:
+    return MESSAGES if delivery_name.startswith(MESSAGES_PREFIX) else delivery_name
+
+
 def record_refusal(
     connection: Connection, station: str, delivery: int, name: str, cause: str | None, messages: int = 0
 ) -> None:
@@ -28,7 +32,7 @@ def record_refusal(
     if connection.scalar(select(refusals.c.cause).where(mine)) != cause:
         connection.execute(delete(refusals).where(mine))
         if cause is not None:
-            name = MESSAGES if name.startswith(MESSAGES_PREFIX) else name
+            name = listed_name(name)
             row = {"station": station, "delivery": delivery, "name": name, "cause": cause, "messages": messages}
             connection.execute(refusals.insert(), row | {"dismissed": False})
 

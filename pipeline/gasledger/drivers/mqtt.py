@@ -1,0 +1,50 @@
+"""A client for one of the site's brokers."""
+
+import socket
+import ssl
+from pathlib import Path
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+
+from gasledger.errors import GasledgerError
+from gasledger.station.streaming import Broker
+
+
+def make_client(broker: Broker, site_root: Path, *, persistent: bool) -> Client:
+    """Not yet connected. A `persistent` one has the site's client id, and acknowledges messages only when told to."""
+    is_5 = broker.protocol == "5"
+    client = Client(
+        CallbackAPIVersion.VERSION2,
+        client_id=broker.client_id if persistent else "",
+        clean_session=None if is_5 else not persistent,
+        protocol=MQTTProtocolVersion.MQTTv5 if is_5 else MQTTProtocolVersion.MQTTv311,
+        manual_ack=persistent,
+    )
+    # Acknowledgements are tiny, and the broker is waiting for them.
+    client.on_socket_open = lambda _client, _data, opened: opened.setsockopt(  # type: ignore[union-attr]
+        socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
+    )
+    if broker.username:
+        client.username_pw_set(broker.username, broker.password(site_root))
+    elif broker.password_env or broker.password_file:
+        raise GasledgerError(f"broker {broker}: a password needs a user; write the URL as mqtts://user@host")
+    if broker.uses_tls:
+        client.tls_set_context(_tls_context(broker, site_root))
+    elif broker.ca_file or broker.certificate_file or broker.key_file:
+        raise GasledgerError(f"broker {broker}: certificates are given, but TLS is off; start the URL with mqtts://")
+    return client
+
+
+def _tls_context(broker: Broker, site_root: Path) -> ssl.SSLContext:
+    setting = "ca_file"
+    try:
+        context = ssl.create_default_context(cafile=site_root / broker.ca_file if broker.ca_file else None)
+        if broker.certificate_file:
+            setting = "certificate_file or key_file"
+            key = site_root / broker.key_file if broker.key_file else None
+            # Without a password, an encrypted key would make OpenSSL ask at the terminal.
+            context.load_cert_chain(site_root / broker.certificate_file, key, password="")
+    except OSError as error:
+        raise GasledgerError(f"broker {broker}: {setting} cannot be used: {error.strerror or error}") from None
+    return context

@@ -1,0 +1,169 @@
+"""Takes messages from one broker into the spool, and acknowledges them once that is committed.
+
+One thread both reads and commits. While the database is slow nothing is read, so the rest waits at the broker and
+memory is bounded; and no acknowledgement can go out on a later connection, where its number might mean another message.
+"""
+
+import logging
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, topic_matches_sub
+from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from gasledger.drivers.mqtt import make_client
+from gasledger.drivers.watch.logs import Trouble, log
+from gasledger.drivers.watch.metrics import Metrics
+from gasledger.errors import GasledgerError
+from gasledger.station.calendar import now
+from gasledger.station.streaming import Broker
+from gasledger.store.database import Database
+from gasledger.store.spool import Message, append_messages
+
+_COMMIT_MESSAGES = 1000
+_COMMIT_BYTES = 4 << 20
+# Messages that trickle in share a commit.
+_LINGER_S = 0.05
+# A broker that sends nothing for this long has either no more, or a full in-flight window.
+_SILENCE_S = 0.003
+_NEVER_EXPIRES = 0xFFFFFFFF
+_LONGEST_ID = 100
+
+
+def station_of(broker: Broker, topic: str) -> str:
+    """A topic that names no station, as from a subscription of earlier settings, stands for itself."""
+    mapped = next((station for pattern, station in broker.topics.items() if topic_matches_sub(pattern, topic)), None)
+    if mapped is None and topic.startswith(f"{broker.prefix}/"):
+        mapped = topic[len(broker.prefix) + 1 :].partition("/")[0]
+    return (mapped or topic)[:_LONGEST_ID]
+
+
+class Receiver:
+    def __init__(self, broker: Broker, site_root: Path, metrics: Metrics, stop: threading.Event) -> None:
+        self._broker, self._stop = broker, stop
+        self._messages, self._connected = metrics.messages.labels(broker), metrics.connected.labels(broker)
+        self._link = Trouble("broker_failed", f"broker {broker}", broker=str(broker))
+        self._storing = Trouble("spool_failed", f"messages from {broker} wait at the broker", broker=str(broker))
+        self._client = make_client(broker, site_root, persistent=True)
+        self._client.on_connect, self._client.on_subscribe = self._on_connect, self._on_subscribe
+        self._client.on_message, self._client.on_disconnect = self._on_message, self._on_disconnect
+        self._filters = [f"{broker.prefix}/#", *broker.topics]
+        self._unacknowledged: list[MQTTMessage] = []
+        self._refusal: str | None = None
+        self._size = 0
+        self._last_arrival = 0.0
+        self._has_warned_of_qos = False
+
+    def run(self, database: Database) -> None:
+        while not self._stop.is_set():
+            try:
+                self._connect()
+                self._receive(database)
+            except Exception as error:
+                self._link.failed(error)
+            self._connected.set(0)
+            self._client.disconnect()
+            self._stop.wait(self._link.pause_s)
+
+    def _connect(self) -> None:
+        self._refusal, self._unacknowledged, self._size = None, [], 0
+        if self._broker.protocol != "5":
+            self._client.connect(*self._broker.address)
+            return
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.SessionExpiryInterval = _NEVER_EXPIRES
+        properties.ReceiveMaximum = _COMMIT_MESSAGES
+        self._client.connect(*self._broker.address, clean_start=False, properties=properties)
+
+    def _on_connect(
+        self, client: Client, _data: Any, flags: ConnectFlags, reason: ReasonCode, _properties: Any
+    ) -> None:
+        if reason.is_failure:
+            self._refusal = f"it refuses the connection: {reason}"
+            return
+        if not flags.session_present:
+            message = f"broker {self._broker}: a new session starts; nothing published before now will arrive"
+            log(logging.WARNING, "new_session", message, broker=str(self._broker))
+        if self._broker.protocol == "5":
+            # An old retained message must not come again at each reconnection, and override a correction.
+            options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
+            client.subscribe([(topic, options) for topic in self._filters])
+        else:
+            client.subscribe([(topic, 1) for topic in self._filters])
+
+    def _on_subscribe(self, _client: Client, _data: Any, _id: int, reasons: list[ReasonCode], _properties: Any) -> None:
+        for topic, reason in zip(self._filters, reasons, strict=False):
+            if reason.is_failure:
+                self._refusal = f"it refuses the subscription to {topic}: {reason}"
+                return
+        self._link.passed()
+        self._connected.set(1)
+        message = f"broker {self._broker}: subscribed to {', '.join(self._filters)}"
+        log(logging.INFO, "subscribed", message, broker=str(self._broker))
+
+    def _on_disconnect(self, _client: Client, _data: Any, flags: Any, reason: ReasonCode, _properties: Any) -> None:
+        if flags.is_disconnect_packet_from_server:
+            self._refusal = self._refusal or f"it ended the connection: {reason}"
+
+    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        self._unacknowledged.append(message)
+        self._size += len(message.payload)
+        self._last_arrival = time.monotonic()
+
+    def _receive(self, database: Database) -> None:
+        while not self._stop.is_set():
+            is_connected = self._gather()
+            # What has arrived is kept even if the connection has gone: at QoS 0 it would not come again.
+            if self._unacknowledged and self._commit(database):
+                for message in self._unacknowledged if is_connected else ():
+                    self._client.ack(message.mid, message.qos)
+                self._unacknowledged, self._size = [], 0
+            if self._refusal or not is_connected:
+                raise GasledgerError(self._refusal or "the connection was lost")
+
+    def _gather(self) -> bool:
+        """Read until a commit is due. Returns whether the connection stands."""
+        started = time.monotonic()
+        first_arrival = None
+        while not self._stop.is_set() and not self._refusal:
+            wait = 0.2
+            if self._unacknowledged:
+                first_arrival = first_arrival or self._last_arrival
+                # A message that comes at once after acknowledgements was waiting for them, so lingering would stall.
+                is_backlog = first_arrival - started < _SILENCE_S
+                due = first_arrival + _LINGER_S
+                wait = (min(due, self._last_arrival + _SILENCE_S) if is_backlog else due) - time.monotonic()
+                if wait <= 0 or len(self._unacknowledged) >= _COMMIT_MESSAGES or self._size >= _COMMIT_BYTES:
+                    break
+            if self._client.loop(wait) != MQTTErrorCode.MQTT_ERR_SUCCESS:
+                return False
+        return True
+
+    def _commit(self, database: Database) -> bool:
+        """False if we are told to stop before the database takes them."""
+        received = now()
+        messages = [
+            (station_of(self._broker, message.topic), Message(message.topic, received, bytes(message.payload)))
+            for message in self._unacknowledged
+        ]
+        while True:
+            try:
+                append_messages(database, messages)
+                break
+            except Exception as error:
+                self._storing.failed(error)
+                if self._stop.wait(min(self._storing.pause_s, 5)):
+                    return False
+        self._storing.passed()
+        self._messages.inc(len(messages))
+        if not self._has_warned_of_qos and (weak := next((m for m in self._unacknowledged if m.qos == 0), None)):
+            self._has_warned_of_qos = True
+            message = f"broker {self._broker}: messages on {weak.topic} come at QoS 0 and can be lost; publish at QoS 1"
+            log(logging.WARNING, "qos_0", message, broker=str(self._broker))
+        return True
