@@ -11,6 +11,9 @@ from datetime import datetime, timedelta
 import psutil
 from paho.mqtt.publish import multiple
 
+from gasledger.station.calendar import now
+from gasledger.store.spool import Message, append_messages
+from gasledger.store.workspace import Workspace
 from tests.servers import HOST, free_port, wait_for
 from tests.sites import SiteUnderTest, flow_table
 
@@ -54,8 +57,7 @@ def configure(site, broker=None, *, watch="", top="", user="", settings=""):
 
 def publish(broker, payloads, topic="gasledger/s", **login):
     """Returns once the broker has acknowledged them all."""
-    encoded = [payload if isinstance(payload, bytes) else json.dumps(payload) for payload in payloads]
-    multiple([(topic, payload, 1, False) for payload in encoded], HOST, broker.port, **login)
+    multiple([(topic, encoded(payload), 1, False) for payload in payloads], HOST, broker.port, **login)
 
 
 def settled(site):
@@ -123,3 +125,14 @@ class Watch:
 
     def __exit__(self, *_):
         self.kill()
+
+
+def spool(site, payloads, topic="gasledger/s", station="s"):
+    """As if `watch` had received and acknowledged them."""
+    with Workspace(site.root) as workspace:
+        messages = [(station, Message(topic, now(), encoded(payload))) for payload in payloads]
+        append_messages(workspace.database, messages)
+
+
+def encoded(payload):
+    return payload if isinstance(payload, bytes) else json.dumps(payload).encode()

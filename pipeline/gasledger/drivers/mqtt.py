@@ -3,6 +3,7 @@
 import socket
 import ssl
 from pathlib import Path
+from typing import Any
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
@@ -21,10 +22,7 @@ def make_client(broker: Broker, site_root: Path, *, persistent: bool) -> Client:
         protocol=MQTTProtocolVersion.MQTTv5 if is_5 else MQTTProtocolVersion.MQTTv311,
         manual_ack=persistent,
     )
-    # Acknowledgements are tiny, and the broker is waiting for them.
-    client.on_socket_open = lambda _client, _data, opened: opened.setsockopt(  # type: ignore[union-attr]
-        socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
-    )
+    client.on_socket_open = _send_at_once
     if broker.username:
         client.username_pw_set(broker.username, broker.password(site_root))
     elif broker.password_env or broker.password_file:
@@ -34,6 +32,11 @@ def make_client(broker: Broker, site_root: Path, *, persistent: bool) -> Client:
     elif broker.ca_file or broker.certificate_file or broker.key_file:
         raise GasledgerError(f"broker {broker}: certificates are given, but TLS is off; start the URL with mqtts://")
     return client
+
+
+def _send_at_once(_client: Client, _data: Any, opened: Any) -> None:
+    """Acknowledgements are tiny, and the broker is waiting for them."""
+    opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _tls_context(broker: Broker, site_root: Path) -> ssl.SSLContext:

@@ -1,6 +1,5 @@
 """The few steps that every driver takes for a station. Each may be repeated, or run by two workers at once."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -82,8 +81,8 @@ def run_site(workspace: Workspace, only: str | None = None, progress: Progress =
 
 def describe_fault(error: Exception) -> str:
     """A fault of the machine, without Python's trimmings."""
-    if isinstance(error, OSError) and error.errno and error.errno > 0:
-        return os.strerror(error.errno) + (f": {error.filename}" if error.filename else "")
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror + (f": {error.filename}" if error.filename else "")
     return str(error)
 
 

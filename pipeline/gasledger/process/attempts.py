@@ -156,14 +156,14 @@ def _register(
     refusal = attempt.refusal if is_current else None
     if account.set_aside:
         refusal = account.set_aside[-1]
-    record_refusal(connection, station_id, delivery, attempt.name, refusal, len(account.set_aside))
+    is_open = record_refusal(connection, station_id, delivery, attempt.name, refusal, len(account.set_aside))
     if account.makes_up_since is not None:
         forget_refusals(connection, station_id, attempt.name, range(account.makes_up_since + 1, delivery))
 
     report.notes += account.notes
     if account.held_back and attempt.refusal is None:
         report.unfinished.append(attempt.name)
-    if refusal:
+    if refusal and is_open:
         others = len(account.set_aside) - 1
         report.refusals.append(refusal + (f" ({others} more messages were set aside)" if others > 0 else ""))
     if attempt.refusal is None:

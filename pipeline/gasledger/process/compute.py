@@ -13,6 +13,7 @@ from gasledger.process.configuration import recorded_station
 from gasledger.process.parallel import GoOn, Progress, always, no_progress, ordered_map
 from gasledger.process.revisions import record_results
 from gasledger.process.snapshot import Snapshot, take_snapshot
+from gasledger.store.database import DatabaseError
 from gasledger.store.pending import Work, finish, pending_days, work_for
 from gasledger.store.provisional import retire_provisional
 from gasledger.store.records import Interval
@@ -71,9 +72,11 @@ def _compute(workspace: Workspace, station_id: str, until: int, day: date) -> _C
         work = work_for(connection, station_id, day, until)
         if work is None:
             return None
-        snapshot = take_snapshot(connection, station_id, work.start, work.end)
+        snapshot = take_snapshot(connection, station_id, work.start, work.end, workspace.database.reading)
     try:
         return _Computed(work, snapshot, snapshot.evaluate(workspace.lake))
+    except DatabaseError:
+        raise
     except GasledgerError as error:
         return error
 

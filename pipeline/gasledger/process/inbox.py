@@ -50,13 +50,11 @@ class InboxFile:
             raise Unreadable(self.name, error) from None
 
 
-def changed_files(connection: Connection, station: str, folder: SiteFolder | Path) -> list[InboxFile]:
+def changed_files(connection: Connection, station: str, folder: SiteFolder) -> list[InboxFile]:
     """In order of modification, so that of two that are found together the newer wins."""
     query = select(inbox_files.c.name, inbox_files.c.signature).where(inbox_files.c.station == station)
     seen = {row.name: row.signature for row in connection.execute(query)}
-    if isinstance(folder, Path):
-        files = _walk(str(folder), "") if folder.is_dir() else iter(())
-    elif folder.remote_inbox:
+    if folder.remote_inbox:
         filesystem, root = folder.remote_inbox
         files = _objects(filesystem, f"{root}/{station}")
     else:

@@ -105,14 +105,13 @@ class RunningInterval:
             self.stored_newest = newest_reading(connection, station_id)
             backlog = backlogs(connection, station_id).get(station_id)
             span = self._span(station.calendar, backlog.start if backlog else None)
-            snapshot = take_snapshot(connection, station_id, *span) if span else None
+            snapshot = take_snapshot(connection, station_id, *span, database.reading) if span else None
         if self.newest is None:
             return
         failure, intervals = None, []
         try:
             if snapshot:
-                unsealed = self.unsealed.lend_to(self._cache)
-                intervals = replace(snapshot, segments=[*snapshot.segments, *unsealed]).evaluate(self._lake)
+                intervals = replace(snapshot, unsealed=self.unsealed.lend_to(self._cache)).evaluate(self._lake)
         except GasledgerError as error:
             # A stale figure must not pass for the present one.
             failure = error

@@ -95,7 +95,7 @@ class Watching(Table):
 
     batch: Duration = written("15 min")
     """A station's messages become one delivery this often, and whenever an interval is over."""
-    quiet: Duration = written("5 min")
-    """After this long without data, the running interval is recorded as it stands."""
+    quiet: Duration | None = None
+    """After this long without data the running interval is recorded. Default: 5 min, or two sample periods."""
     growing_files: Duration = written("30 s")
     """A file that keeps changing is read this often."""

@@ -24,17 +24,21 @@ def listed_name(delivery_name: str) -> str:
 
 def record_refusal(
     connection: Connection, station: str, delivery: int, name: str, cause: str | None, messages: int = 0
-) -> None:
-    """The outcome of reading a delivery. One that was dismissed stays so while its cause is the same."""
+) -> bool:
+    """Record the outcome of reading a delivery, and return whether it is an open refusal.
+
+    One that was dismissed stays so while its cause is the same.
+    """
     mine = (refusals.c.station == station) & (refusals.c.delivery == delivery)
-    if cause is not None:
-        cause = cause.replace("\0", "?").encode(errors="backslashreplace").decode()
-    if connection.scalar(select(refusals.c.cause).where(mine)) != cause:
+    cause = cause and cause.replace("\0", "?").encode(errors="backslashreplace").decode()
+    if earlier := connection.execute(select(refusals).where(mine)).first():
+        if (earlier.cause, earlier.messages) == (cause, messages):
+            return not earlier.dismissed
         connection.execute(delete(refusals).where(mine))
-        if cause is not None:
-            name = listed_name(name)
-            row = {"station": station, "delivery": delivery, "name": name, "cause": cause, "messages": messages}
-            connection.execute(refusals.insert(), row | {"dismissed": False})
+    if cause:
+        row = {"station": station, "delivery": delivery, "cause": cause, "messages": messages, "dismissed": False}
+        connection.execute(refusals.insert(), row | {"name": listed_name(name)})
+    return bool(cause)
 
 
 def is_listed(connection: Connection, station: str, delivery: int) -> bool:

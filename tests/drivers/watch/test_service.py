@@ -20,6 +20,7 @@ def test_from_a_message_to_a_provisional_figure_and_on_sigterm_to_the_ledger(sit
     site.station("not a station file", "broken").deliver("a.csv", flow_table(), "broken")
     with Watch(site) as watch:
         watch.logged("subscribed")
+        watch.until(lambda: 'gasledger_round_seconds{worker="0"}' in watch.metrics() and watch.events("station_file"))
         for last in (10, 20, 30):
             publish(broker, map(record, range(last - 10, last)))
             watch.until(lambda last=last: shown(site) == [pytest.approx(volume(range(last)))], "the running hour")

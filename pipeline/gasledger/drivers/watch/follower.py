@@ -27,6 +27,8 @@ from gasledger.store.workspace import Workspace
 _SCAN_S, _REMOTE_SCAN_S = 1.0, 10.0
 # An inbox with years of files is scanned less often, so that scanning takes no more than this share of the time.
 _SCAN_SHARE = 0.01
+_LANDING_S = 10
+_QUIET_S = 300
 _REFRESH_S = 1.0
 # Late messages make a delivery no more often than this, and messages that are replayed at speed, than the second.
 _LATE_BATCH_S, _REPLAYED_BATCH_S = 30, 2
@@ -47,7 +49,7 @@ class Follower:
         self._backlog: Backlog | None = None
         self._first_seen: dict[str, tuple[str, float]] = {}
         self._taken_at: dict[str, float] = {}
-        self._last_arrival = time.monotonic()
+        self._last_arrival = self._landing_since = time.monotonic()
         self._scan_at = self._refresh_at = self._tidy_at = self._retry_days_at = 0.0
         self._failed_days: set[date] = set()
         self._computed: tuple[Backlog | None, int] | None = None
@@ -131,23 +133,27 @@ class Follower:
         for file in (file for file in changed if file.name not in self._taken_at):
             signature, since = earlier.get(file.name, (None, moment))
             self._first_seen[file.name] = file.signature, since
-            if (
-                file.settled
-                or self._workspace.folder.remote_inbox
-                or signature == file.signature
-                or moment - since >= every
-            ):
+            is_whole = file.settled or self._workspace.folder.remote_inbox or signature == file.signature
+            if is_whole or moment - since >= every:
                 ready.append(file)
         return ready
 
     def _files_are_landing(self) -> bool:
-        return any(time.monotonic() - since < 2 * _SCAN_S for _, since in self._first_seen.values())
+        """Files that land without a pause must not keep the results back for good."""
+        moment = time.monotonic()
+        is_landing = any(moment - since < 2 * _SCAN_S for _, since in self._first_seen.values())
+        if is_landing and moment - self._landing_since < _LANDING_S:
+            return True
+        self._landing_since = moment
+        return False
 
     def _is_quiet(self, station: Station) -> bool:
-        # A station that reports every ten minutes has not stopped after five.
-        periods = [run.meter.sample_period for run in station.epochs[-1].settings.runs.values()]
-        usual_pause = max((2 * p for p in periods if 2 * p * SECOND < station.calendar.interval), default=0)
-        return time.monotonic() - self._last_arrival >= max(self._timing.quiet, usual_pause)
+        quiet = self._timing.quiet
+        if quiet is None:
+            # A station that reports every ten minutes has not stopped after five.
+            pauses = [2 * run.meter.sample_period for run in station.epochs[-1].settings.runs.values()]
+            quiet = max([_QUIET_S, *(pause for pause in pauses if pause * SECOND < station.calendar.interval)])
+        return time.monotonic() - self._last_arrival >= quiet
 
     def _batch_is_due(self, station: Station, *, finish: bool) -> bool:
         unsealed, newest = self.running.unsealed, self.running.newest
@@ -211,7 +217,7 @@ class Follower:
         if report.files or report.revisions:
             counts = {"deliveries": report.files, "readings": report.readings, "revisions": report.revisions}
             summary = ", ".join(f"{name}: {count}" for name, count in counts.items())
-            log(logging.INFO, "stored", f"{self._id}: {summary}", trace=False, station=self._id, **counts)
+            log(logging.INFO, "stored", f"{self._id}: {summary}", station=self._id, **counts)
 
     def _remark(self, level: int, event: str, remarks: Iterable[str]) -> None:
         """The same remark is made once an hour at most."""

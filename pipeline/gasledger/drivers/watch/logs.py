@@ -24,8 +24,8 @@ _REMINDER_S = 600
 _LONGEST_PAUSE_S = 30
 
 
-def log(level: int, event: str, message: str, *, trace: bool = False, **fields: object) -> None:
-    _LOGGER.log(level, message, exc_info=trace, extra={"event": event, "fields": fields})
+def log(level: int, event: str, message: str, **fields: object) -> None:
+    _LOGGER.log(level, message, extra={"event": event, "fields": fields})
 
 
 class _Formatter(logging.Formatter):
@@ -100,8 +100,8 @@ class Trouble:
         is_expected = isinstance(error, GasledgerError | OSError)
         cause = describe_fault(error) if is_expected else f"a fault in gasledger, please report it: {error!r}"
         if cause != self._cause or time.monotonic() > self._logged_at + _REMINDER_S:
-            message = f"{self._subject}: {cause}; trying again"
-            log(logging.ERROR, self._event, message, trace=not is_expected, **self._fields)
+            about = {"event": self._event, "fields": self._fields}
+            _LOGGER.error("%s: %s; trying again", self._subject, cause, exc_info=not is_expected, extra=about)
             self._cause, self._logged_at = cause, time.monotonic()
         self.pause_s = min(max(0.25, 2 * self.pause_s), _LONGEST_PAUSE_S)
         self._retry_at = time.monotonic() + self.pause_s

@@ -68,7 +68,8 @@ class Receiver:
             except Exception as error:
                 self._link.failed(error)
             self._connected.set(0)
-            self._client.disconnect()
+            if self._client.socket():
+                self._client.disconnect()
             self._stop.wait(self._link.pause_s)
 
     def _connect(self) -> None:
@@ -141,7 +142,7 @@ class Receiver:
                 wait = (min(due, self._last_arrival + _SILENCE_S) if is_backlog else due) - time.monotonic()
                 if wait <= 0 or len(self._unacknowledged) >= _COMMIT_MESSAGES or self._size >= _COMMIT_BYTES:
                     break
-            if self._client.loop(wait) != MQTTErrorCode.MQTT_ERR_SUCCESS:
+            if not self._client.socket() or self._client.loop(wait) != MQTTErrorCode.MQTT_ERR_SUCCESS:
                 return False
         return True
 
