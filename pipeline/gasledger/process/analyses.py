@@ -9,6 +9,7 @@ from gasledger.core.gas.components import C6_PLUS, COMPONENTS
 from gasledger.core.gas.tables.iso6976 import MOLECULES
 from gasledger.core.instants import DAWN, FOREVER, microseconds
 from gasledger.process.conditions import CAUSES
+from gasledger.process.findings import fault_ends
 from gasledger.process.frozen import frozen, moved_by
 from gasledger.process.reach import analysis_context, fault_span, frozen_context, longest_step
 from gasledger.process.samples import Analyses, Estimate, estimate_of
@@ -55,14 +56,14 @@ def read_analyses(window: Window) -> Analyses:
 
     meters = [run.meter for run in settings.runs.values()]
     step, span = max(map(longest_step, meters)), fault_span(checks, max(meter.sample_period for meter in meters))
-    near = _judge(window, checks, step + span)
-    until = np.minimum(np.append(near.time[1:], FOREVER), near.time + span)
+    near = _judge(window, checks, step + 2 * span)
+    until = fault_ends(near.time, span)
     for (kind, cause), where in near.faults.items():
         window.report("", kind, "analysis", cause, where, near.time, until)
 
     groups = [near.normalised(np.flatnonzero(near.good))]
     if checks.last_good_for and not (groups[0].time <= window.start - step).any():
-        before = window.start - step - span
+        before = window.start - step - 2 * span
         far = _judge(window.aside(before - 1, before), checks, microseconds(checks.last_good_for))
         groups.insert(0, far.normalised(np.flatnonzero(far.good)[-1:]))
     if checks.fallback is not None:

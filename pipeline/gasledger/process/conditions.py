@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasledger.core.arrays import Bools, Floats, Ints
-from gasledger.core.instants import DAWN, FOREVER, microseconds
+from gasledger.core.instants import DAWN, microseconds
+from gasledger.process.findings import fault_ends
 from gasledger.process.frozen import frozen, moved_by
 from gasledger.process.instruments import Transmitter
 from gasledger.process.reach import fault_span, frozen_context, longest_step
@@ -54,10 +55,10 @@ class Condition:
         if instrument.constant is not None:
             return
         meter = window.settings.runs[run].meter
-        self._step, span = longest_step(meter), fault_span(instrument, meter.sample_period)
-        self._series = series = self._read(window, channel, self._step + span)
+        step, span = longest_step(meter), fault_span(instrument, meter.sample_period)
+        self._series = series = self._read(window, channel, step + 2 * span)
         if not series.valid.all():
-            until = np.minimum(np.append(series.time[1:], FOREVER), series.time + span)
+            until = fault_ends(series.time, span)
             marked = np.isnan(series.values)
             window.report(owner, "bad_reading", channel, "the reading is marked as bad", marked, series.time, until)
             cause = "the reading is at or beyond the end of the instrument's range"
@@ -113,10 +114,10 @@ class Condition:
 
     def _error(self, method: str, values: Floats) -> Floats | float:
         error: float = getattr(self._instrument, f"{method}_error")
-        return error if self._channel == "temperature" else error * (values - self._lowest)
+        return error if self._channel == "temperature" else error * (values - self.lowest)
 
     @property
-    def _lowest(self) -> float:
+    def lowest(self) -> float:
         """The reading that stands for nothing at all: a vacuum, or absolute zero."""
         return -_ATMOSPHERE if getattr(self._instrument, "kind", "") == "gauge" else 0.0
 
@@ -135,7 +136,7 @@ class Condition:
         if instrument.dimension == "fraction":
             valid = (values >= max(low, 0.0)) & (values <= min(high, 1.0))
         else:
-            valid = (values > max(low, self._lowest) + _rounding(low)) & (values < high - _rounding(high))
+            valid = (values > max(low, self.lowest) + _rounding(low)) & (values < high - _rounding(high))
         stuck = frozen(frame.time, values, context // 2) & valid if context else np.zeros(len(values), bool)
         return _Series(frame.time, values, valid, stuck)
 

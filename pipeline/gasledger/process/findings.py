@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gasledger.core.arrays import Bools, Ints
-from gasledger.core.instants import SECOND
+from gasledger.core.instants import DAWN, FOREVER, SECOND
 from gasledger.store.records import Finding
 
 # A fault that returns within this time is the same episode.
@@ -19,6 +19,12 @@ def stretches(where: Bools, start: Ints, end: Ints) -> list[tuple[int, int]]:
     start, end = start[where], end[where]
     breaks = np.flatnonzero(start[1:] > end[:-1])
     return list(zip(start[np.append(0, breaks + 1)].tolist(), end[np.append(breaks, -1)].tolist(), strict=True))
+
+
+def fault_ends(time: Ints, longest: int) -> Ints:
+    """A bad reading is reported until the next is due, going by the step before it, or comes; at most for `longest`."""
+    due: Ints = time + np.minimum(np.diff(time, prepend=DAWN), longest)
+    return np.asarray(np.minimum(due, np.append(time[1:], FOREVER)))
 
 
 def lasting(where: Bools, start: Ints, end: Ints, hold: int) -> Bools:

@@ -74,7 +74,7 @@ def longest_bridge(meter: Meter) -> int:
 
 
 def fault_span(checks: ReadingChecks | AnalysisChecks, period: float) -> int:
-    """For how long a bad reading is reported if no other follows. In a sparse archive, until the next row."""
+    """The longest time for which one bad reading is reported. In a sparse archive, that is until the next row."""
     return microseconds(max(checks.max_age, period))
 
 
@@ -99,10 +99,10 @@ def _of_settings(settings: Settings) -> list[Reach]:
     for run in settings.runs:
         for _, instrument in instruments_of(settings, run).values():
             if instrument.constant is None:
-                near = step + fault_span(instrument, period) + frozen_context(instrument)
+                near = step + 2 * fault_span(instrument, period) + frozen_context(instrument)
                 found.append(Reach(near, 0, microseconds(instrument.last_good_for), 0))
     if checks := settings.chromatograph:
-        near = step + fault_span(checks, period) + analysis_context(checks) + frozen_context(checks)
+        near = step + 2 * fault_span(checks, period) + analysis_context(checks) + frozen_context(checks)
         found.append(Reach(near, microseconds(checks.spread), microseconds(checks.last_good_for), 0))
     return found
 

@@ -37,6 +37,8 @@ def read(window: Window, run: str, meter: CounterMeter) -> MeterSamples:
     spans = end - start
     jump = steps.counted > (counter.fastest or np.inf) * np.maximum(spans, counter.period)
     reached = spans <= max(counter.longest_step, longest_bridge(meter))
+    is_gap = spans > counter.longest_step
+    noticed = np.where(is_gap, end - counter.period, start)
     reset = "the counter was reset" + ("" if meter.rollover else ", or has wrapped and needs its `rollover`")
     for kind, cause, where in (
         ("counter_wrap", "the counter has passed its rollover", steps.wrap),
@@ -44,10 +46,9 @@ def read(window: Window, run: str, meter: CounterMeter) -> MeterSamples:
         ("counter_backward", "the counter has stepped back a little", steps.backward),
         ("out_of_range", OVERLOAD, jump),
     ):
-        window.report(run, kind, "meter", cause, where & reached, start, end)
+        window.report(run, kind, "meter", cause, where & reached, noticed, end)
 
     known = np.flatnonzero(reached & ~steps.reset & ~jump)
-    is_gap = spans > counter.longest_step
     # A gap is cut into periods, each of which takes its own pressure, temperature and analysis.
     periods = np.where(is_gap, counter.period, counter.longest_step)[known]
     which, first, last = grid_within(start[known], end[known], periods, window.start, window.end)
@@ -59,6 +60,7 @@ def read(window: Window, run: str, meter: CounterMeter) -> MeterSamples:
         samples.estimates = [_spread(window, run, meter, spread, start[step], end[step])]
         cause = "what was counted across a gap is spread evenly over it"
         window.report(run, "substituted", "meter", cause, spread, first, last)
+    samples.estimates += _unsteady(window, run, meter, samples, ~spread & (samples.signal > 0))
     return samples
 
 
@@ -111,3 +113,18 @@ def _spread(window: Window, run: str, meter: CounterMeter, where: Bools, start: 
             size = np.abs(np.nan_to_num(change))
             estimate.influences.extend(estimate_of(run, channel, "spread", where, channel, size).influences)
     return estimate
+
+
+def _unsteady(window: Window, run: str, meter: CounterMeter, samples: MeterSamples, counting: Bools) -> list[Estimate]:
+    """A step is converted at the pressure of its start, which is a guess if the line was filled or vented in it."""
+    transmitter = window.settings.runs[run].pressure
+    if transmitter is None or not counting.any():
+        return []
+    ahead = window.aside(window.start, window.end + longest_step(meter) + 1)
+    pressure = Condition(ahead, run, run, "pressure", transmitter)
+    first, last = pressure.measured_at(samples.time), pressure.measured_at(samples.until)
+    change = np.abs(last - first)
+    where = counting & (change > meter.pressure_change_limit * (first - pressure.lowest))
+    cause = "the pressure changes by more than `pressure_change_limit` within a step; that at its start is used"
+    window.report(run, "substituted", "pressure", cause, where, samples.time, samples.until)
+    return [estimate_of(run, "pressure", "step_start", where, "pressure", change)] if where.any() else []

@@ -55,7 +55,7 @@ def diagnose(
             live = (~failed).sum(axis=0)
             measured = sum(np.where(failed, 0.0, sound_speed)) / live
             moving = np.abs(sum(np.where(failed, 0.0, velocity)) / live) >= checks.min_velocity
-            moving = np.where(np.isnan(mean), moving, np.abs(mean) >= checks.min_velocity)
+            moving = np.where(failed.any(axis=0), moving, np.abs(mean) >= checks.min_velocity)
         else:
             measured, moving = sum(sound_speed) / len(sound_speed), np.abs(mean) >= checks.min_velocity
         deviation = sound_speed * (100 / measured) - 100

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasledger.core.arrays import Bools, Floats, Ints
-from gasledger.core.instants import microseconds
+from gasledger.core.instants import DAWN, microseconds
 from gasledger.process.frozen import changes, frozen
 from gasledger.process.meters.diagnostics import diagnose
 from gasledger.process.meters.path_ratios import STILL, History, learned_factors
 from gasledger.process.meters.signals import condemned, overloaded, read_meter, sample_ends
+from gasledger.process.reach import longest_step
 from gasledger.process.samples import Estimate, MeterSamples, estimate_of
 from gasledger.process.window import Window
 from gasledger.station.checks import UltrasonicChecks
@@ -75,6 +76,10 @@ class _PathMeter:
         spread = np.abs(paths.sound_speed / paths.sound_speed.mean(axis=0) - 1).max(axis=0)
         healthy = (paths.time >= start) & (paths.time < end) & np.isfinite(paths.mean) & ~paths.failed.any(axis=0)
         healthy &= spread <= self.checks.path_sound_speed_limit
+        # A path that sticks passes for live at first, and must not teach its ratios meanwhile.
+        moved = np.array([changes(row) for row in paths.velocity])
+        after_gap = np.diff(paths.time, prepend=DAWN) > longest_step(window.settings.runs[self.run].meter)
+        healthy &= moved.all(axis=0) | ~moved.any(axis=0) | after_gap
         return History(paths.time[healthy], paths.velocity[:, healthy], paths.mean[healthy])
 
 

@@ -29,6 +29,8 @@ class CounterMeter(Meter):
     """The longest gap over which the counted volume is spread."""
     interpolation_error: Fraction = written("100 %")
     """Of one interval's share of that volume."""
+    pressure_change_limit: Fraction = written("10 %")
+    """If the absolute pressure changes by more within a step, its conversion counts as an estimate."""
     device_limit: Fraction = written("5 %")
     """An interval whose standard volume is further than this from the device's raises an event."""
 
