@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import struct
 from collections.abc import Iterable, Sequence
 from datetime import date
@@ -52,6 +53,8 @@ def same_sums(kept: DaySums | None, fresh: DaySums | None) -> bool:
 
 def add_days(station: str, days: Iterable[DaySums]) -> StationTally:
     tally = StationTally()
+    # Days with the same sources are added number by number, which is quicker than source by source.
+    alike: dict[tuple[str, str, int], list[tuple[float, ...]]] = {}
     for day in days:
         sums = json.loads(day.sums)
         tally.counted_runs.update(sums["counted"][0])
@@ -60,14 +63,17 @@ def add_days(station: str, days: Iterable[DaySums]) -> StationTally:
             first, count = state["numbers"]
             values = struct.unpack_from(f"<{count}d", day.budgets, 8 * first)
             tally.of(run).add_state(station, state)
-            tally.of(run).budget.add_packed(_layout(state["sources"]), values, sums["start"])
+            start = sums["start"] if _has_random(state["sources"]) else 0
+            alike.setdefault((run, state["sources"], start), []).append(values)
+    for (run, sources, start), rows in alike.items():
+        tally.of(run).budget.add_packed(json.loads(sources), list(map(math.fsum, zip(*rows, strict=True))), start)
     return tally
 
 
 @lru_cache(maxsize=256)
-def _layout(text: str) -> Layout:
-    layout: Layout = json.loads(text)
-    return layout
+def _has_random(sources: str) -> bool:
+    layout: Layout = json.loads(sources)
+    return any(random for *_, random in layout)
 
 
 def sums_from_intervals(intervals: Iterable[Interval]) -> dict[date, DaySums]:

@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, exists, func, select
+from sqlalchemy import ColumnElement, Connection, Executable, bindparam, exists, func, select
 
 from gasledger.core.instants import DAY
 from gasledger.core.uncertainty.budget import Line
@@ -109,7 +110,13 @@ def stored_spans(connection: Connection, station: str) -> set[tuple[int, int]]:
 
 def stored_days(connection: Connection, station: str, up_to_entry: int | None = None) -> Period | None:
     """From the first to the last gas day that has a result."""
-    day = revisions.c.gas_day
-    query = select(day).where(revisions.c.station == station, ~revisions.c.withdrawn, is_latest(up_to_entry)).limit(1)
-    first, last = (connection.scalar(query.order_by(order)) for order in (day.asc(), day.desc()))
+    first, last = connection.execute(_outermost_days(up_to_entry), {"station": station}).one()
     return Period(first, last) if first and last else None
+
+
+@lru_cache(maxsize=8)
+def _outermost_days(up_to_entry: int | None) -> Executable:
+    # Building the query takes longer than answering it.
+    day, station = revisions.c.gas_day, revisions.c.station == bindparam("station")
+    query = select(day).where(station, ~revisions.c.withdrawn, is_latest(up_to_entry)).limit(1)
+    return select(*(query.order_by(order).scalar_subquery() for order in (day.asc(), day.desc())))
