@@ -72,6 +72,7 @@ def test_a_second_correction_starts_from_what_was_billed(site, decision, status,
 @pytest.mark.parametrize(
     ("decision", "expected"), [("approve", ["approved", "proposed"]), ("reject", ["rejected"]), (None, ["superseded"])]
 )
+@pytest.mark.slow
 def test_a_correction_that_is_undone(site, decision, expected):
     original = bill(closed_day(site))
     correct(site, "one.csv", 5100)
@@ -115,6 +116,7 @@ def test_new_reference_conditions_reverse_the_old_lines_and_bill_anew(site):
 
 
 @pytest.mark.parametrize("change", [('"06:00"', '"08:00"'), ('"06:00"', '"06:00"\ninterval = "1 d"')])
+@pytest.mark.slow
 def test_a_corrected_calendar_is_adjusted_too(site, change):
     original = bill(closed_day(site))
     site.station(STATION.replace(*change)).run()

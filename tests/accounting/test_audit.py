@@ -49,6 +49,7 @@ def test_explain_traces_an_interval_to_its_bytes(site):
     assert "no result for" in site.command("audit", "explain", "s", "2025-01-15T08:00").err
 
 
+@pytest.mark.slow
 def test_history_gives_causes_and_old_and_new_settings(any_site):
     site = with_day(any_site)
     correct(site, "better.csv", 5100)
@@ -83,6 +84,7 @@ def test_history_gives_causes_and_old_and_new_settings(any_site):
         ("DELETE FROM day_sums", "day_sums"),
     ],
 )
+@pytest.mark.slow
 def test_verify_names_what_was_altered(site, statement, words):
     alter_ledger(closed_day(site), statement)
     assert words in problems(site)
@@ -160,6 +162,7 @@ def test_an_archive_is_verified_without_the_site_and_holds_no_other_period(site,
     assert "cut short" in gasledger("audit", "verify", archive, "--head", "0" * 64).err
 
 
+@pytest.mark.slow
 def test_an_altered_archive_is_caught(archive):
     def replacing(member, old, new):
         return lambda name, content: content.replace(old, new, 1) if name.startswith(member) else content

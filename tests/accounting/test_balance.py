@@ -38,6 +38,7 @@ def test_a_shared_source_cancels_and_so_the_same_loss_shows(site):
     assert row["exceeds"] is True
 
 
+@pytest.mark.slow
 def test_reverse_flow_at_an_outlet_is_an_inflow(site):
     [row] = grid(site, {"a": 1000, "b": 1200, "c": -200}, FLOW_LAB).rows("balance")
     assert (row["difference"], row["uncertainty"]) == pytest.approx((0, 0), abs=0.01)
@@ -56,6 +57,7 @@ def test_a_check_meter_shares_the_stations_own_sources(site):
     assert "no run 'B'" in site.command("balance", "--duty", "s/A", "--check", "s/B").err
 
 
+@pytest.mark.slow
 def test_missing_data_gives_no_verdict_and_other_conditions_no_sum(site):
     grid(site, {"a": 1000, "b": 1000}, outlets=["b"])
     site.station((STATION + EXACT_GAS).replace('"06:00"', '"09:00"'), "b").run()

@@ -150,6 +150,7 @@ def test_the_cursor_file_gives_each_line_once(site, tmp_path):
     assert json.loads(site.ok("billing", "feed", "--cursor", cursor, "--format", "json").out) == []
 
 
+@pytest.mark.slow
 def test_the_feed_misses_no_line_while_stations_are_closed_at_once(any_site):
     stations, days = ["a", "b", "c", "d"], [date(2025, 1, 1) + timedelta(n) for n in range(6)]
     for station in stations:

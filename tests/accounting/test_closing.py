@@ -83,6 +83,7 @@ def test_a_bad_request_is_refused(site, arguments, words):
     assert words in with_day(site).command("close", *arguments).err
 
 
+@pytest.mark.slow
 def test_closing_the_month_leaves_a_closed_day_and_its_proposal_as_they_are(any_site):
     site = closed_day(any_site)
     first = bill(site)

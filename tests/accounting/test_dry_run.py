@@ -9,6 +9,7 @@ def everything(site):
     return files, {name: site.sql(f"SELECT * FROM {name}") for name in metadata.tables}
 
 
+@pytest.mark.slow
 def test_a_dry_run_sizes_a_mismeasurement_and_stores_nothing(any_site):
     site = closed_day(any_site)
     site.station(STATION.replace('type = "flow"', 'type = "flow"\nmeter_factor = 1.02'))

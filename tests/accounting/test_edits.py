@@ -28,6 +28,7 @@ def own_uncertainty(site, *arguments):
     return next(row for row in site.rows("budget", *arguments) if row["source"] == "edit.1")["expanded_uncertainty"]
 
 
+@pytest.mark.slow
 def test_an_override_holds_for_exactly_its_time_and_can_be_withdrawn(any_site):
     site = with_day(any_site)
     before = site.volumes("hour")
@@ -155,6 +156,7 @@ def test_an_edit_of_a_closed_day_proposes_an_adjustment(site):
     assert site.rows("adjustments", "list")[0]["cause"] == "edit s:1 by fitter: found at inspection"
 
 
+@pytest.mark.slow
 def test_an_ultrasonic_run_is_overridden_and_the_other_left_alone(acceptance_site):
     site, times = acceptance_site, between("10:00", "11:00", "2025-10-24")
     site.run()

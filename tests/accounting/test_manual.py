@@ -63,6 +63,7 @@ def test_every_column_is_described():
     assert [name for name in VOLUME_COLUMNS if f"`{name}`" not in text] == []
 
 
+@pytest.mark.slow
 def test_a_restored_backup_is_the_same_site(south, tmp_path, request):
     backup, (of_sqlite, of_postgres, restore) = tmp_path / "backup", blocks("audit.md", "sh")
     script, settings = of_sqlite, {"BACKUP": str(backup)}

@@ -28,6 +28,7 @@ def assert_views_agree(site, quality):
     assert rows[-1]["quality"] == quality
 
 
+@pytest.mark.slow
 def test_a_month_with_a_clock_change_reverse_flow_and_a_random_source(any_site):
     any_site.station(SPARSE).deliver("most.csv", march(11, 743 - 6))
     any_site.run()
