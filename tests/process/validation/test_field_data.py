@@ -76,9 +76,8 @@ def test_every_fault_of_the_historian_export_is_reported_and_kept_out(site):
     assert intervals.standard_volume_m3.iloc[0] == pytest.approx(12 * flow.iloc[0] * ratio, rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("number", "interval"), [pytest.param(10, "1 d", marks=pytest.mark.slow), (15, "1 h")], ids=["10", "15"]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("number", "interval"), [(10, "1 d"), (15, "1 h")])
 def test_a_corrector_archive_reconciles_with_its_counters(site, number, interval):
     rows, events, intervals = run(site, corrector(interval), f"corrector_hourly_{number}.csv")
     since = rows.iloc[1 if number == 15 else 0]

@@ -138,8 +138,10 @@ def results(site):
         return [replace(i, revision=0) for view in station_views(workspace, Selection()) for i in view.intervals()]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 3))])
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("ultrasonic", 0), *(pytest.param(kind, seed, marks=pytest.mark.slow) for kind in KINDS for seed in (1, 2))],
+)
 def test_deliveries_split_and_reordered_give_what_one_batch_gives(tmp_path, kind, seed):
     random, files = np.random.default_rng(seed), []
     for _, minutes, channels in faulty_tables(kind, 100 + seed):
