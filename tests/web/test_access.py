@@ -114,6 +114,7 @@ def test_the_real_server_keeps_the_token_out_of_its_log(site, tmp_path):
     assert "staple" not in log and "Traceback" not in log
 
 
+@pytest.mark.slow
 def test_every_address_works_on_a_database_that_refuses_to_be_written(any_site):
     any_site.station(STEADY).deliver("day.csv", steady_day())
     any_site.run()
@@ -131,6 +132,7 @@ def test_every_address_works_on_a_database_that_refuses_to_be_written(any_site):
             connection.execute(text("DELETE FROM inbox_files"))
 
 
+@pytest.mark.slow
 def test_a_postgresql_role_that_may_only_select_is_enough(site, new_postgres_database):
     url = new_postgres_database()
     site.use_database(url)

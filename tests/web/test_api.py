@@ -52,6 +52,7 @@ def test_quantities_are_right_and_add_up_exactly(client):
 
 
 @pytest.mark.parametrize(("by", "limit"), [("hour", 1), ("hour", 29), ("day", 1), ("month", 1)])
+@pytest.mark.slow
 def test_paging_crosses_days_without_results(site, by, limit):
     site.station(FLOW_STATION).deliver("a.csv", flow_table("2025-01-31T04:00:00Z"))
     site.deliver("b.csv", flow_table("2025-02-01T08:00:00Z" if by != "month" else "2025-03-02T08:00:00Z"))

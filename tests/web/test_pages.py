@@ -53,6 +53,7 @@ def test_a_station_shows_its_months_adjustments_and_refused_files(client):
     assert page.rows("refused")[0].startswith("<b>unreadable.csv")
 
 
+@pytest.mark.slow
 def test_years_and_neighbours_lead_across_new_year(site):
     site.station(FLOW_STATION, "grüße").deliver("a.csv", flow_table("2025-01-01T05:00:00Z", 120), "grüße")
     site.run()
@@ -77,6 +78,7 @@ def test_an_interval_is_traced_to_its_files_and_earlier_revisions(client):
     assert "1 000" in before.one("table", **{"class": "factors"}).text and digest not in before.text
 
 
+@pytest.mark.slow
 def test_the_two_hours_that_a_clock_change_repeats_are_two_intervals(client):
     day = visit(client, "/stations/u/2025-10-25")
     addresses = [a.attributes["href"] for a in day.one(id="quantities").all("a") if a.text == "03:00"]
@@ -84,6 +86,7 @@ def test_the_two_hours_that_a_clock_change_repeats_are_two_intervals(client):
     assert ["03:00 +03:00" in titles[0], "03:00 +02:00" in titles[1]] == [True, True]
 
 
+@pytest.mark.slow
 def test_links_keep_to_the_time_asked_for(site):
     site.station(STEADY).deliver("a.csv", steady_day(hours=1))
     site.run()

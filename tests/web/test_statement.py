@@ -18,7 +18,7 @@ from gasledger.store.tables.work import provisional
 from gasledger.store.workspace import Workspace
 from gasledger.web import charts
 from gasledger.web.statement import as_document, gather
-from tests.sites import FLOW_STATION, flow_table, standard_ratio
+from tests.sites import FLOW_STATION, flow_table, standard_ratio, table
 from tests.support import ROOT
 from tests.web.stations import AWKWARD, AWKWARD_FILE, PRICE, STEADY, statement_of, steady_day
 
@@ -57,6 +57,7 @@ def test_the_budget_is_ranked_and_priced(steady):
     assert f"500 EUR per 1000 m³, this gas is worth {spaced(DAY_M3 / 2, -2)} ± 3 400 EUR" in steady.text
 
 
+@pytest.mark.slow
 def test_each_interval_is_priced_at_its_own_time(site):
     change = '[[changes]]\nfrom = "2025-01-10T18:00:00Z"\nreason = "new <b>contract"\nset.price.amount = 1500\n'
     site.station(STEADY + PRICE + change).deliver("a.csv", steady_day())
@@ -189,6 +190,7 @@ def test_threads_draw_the_same_bytes_whatever_matplotlib_is_set_to(busy_site):
     ],
     ids=["still", "reverse", "no pressure", "laboratory", "daily", "five minutes"],
 )
+@pytest.mark.slow
 def test_unusual_stations_have_a_statement(site, settings, readings, expected):
     site.station(settings + FLOW_STATION + PRICE).deliver("a.csv", readings)
     site.run()
@@ -253,6 +255,7 @@ def test_a_running_interval_is_left_out_since_the_hash_does_not_cover_it(site):
     assert statement_of(site, "s", "2025-01") == recorded
 
 
+@pytest.mark.slow
 def test_a_day_that_was_closed_without_results_has_a_statement(site):
     site.station(STEADY + PRICE).deliver("a.csv", steady_day(hours=1))
     site.run()
@@ -261,6 +264,7 @@ def test_a_day_that_was_closed_without_results_has_a_statement(site):
     assert "by force: not yet in service" in page.text and "Readings cover 0.0 %" in page.text
 
 
+@pytest.mark.slow
 def test_a_rejected_change_is_flagged_only_while_the_results_hold_it(site):
     site.station(STEADY).deliver("a.csv", steady_day())
     site.run()
@@ -274,6 +278,7 @@ def test_a_rejected_change_is_flagged_only_while_the_results_hold_it(site):
     assert "not the billed figures" not in statement_of(site, "s", "2025-01-10").text
 
 
+@pytest.mark.slow
 def test_a_path_that_was_out_all_along_is_still_among_the_diagnostics(site):
     start = to_instant(datetime(2025, 1, 10, 12, tzinfo=UTC))
     station = SyntheticStation("s", runs=("A",), faults=(Fault("dead_path", start, start + HOUR),))
@@ -290,3 +295,13 @@ def test_reverse_flow_has_lines_of_its_own(site):
     hour = f" {spaced(DAY_M3 / 24, -1)} ± 280 "
     assert hour in forward and total.startswith(f"Total{hour}")
     assert reverse == reverse_total and reverse.startswith(f"reverse{hour}")
+
+
+@pytest.mark.slow
+def test_a_correctors_own_count_stands_beside_ours(site):
+    counters = {"counter [m3]": lambda row: 10 * row, "standard_counter [m3]": lambda row: 560 * row}
+    readings = table("2025-01-10T06:00:00Z", 61, counters | {"pressure [kPa]": 5000, "temperature [degC]": 10})
+    site.station(STEADY.replace('"flow"', '"counter"')).deliver("a.csv", readings)
+    site.run()
+    runs = statement_of(site, "s", "2025-01-10").one(id="runs").text
+    assert f"A {spaced(DAY_M3 / 40, -1)} ± 170" in runs and "run A counted 33 600.000 m³" in runs
