@@ -25,6 +25,7 @@ from gasledger.store.workspace import Workspace
 # The slow steps get this much of each pass, so that a backlog at one station does not delay the running intervals.
 _SLOW_STEPS_S = 0.5
 _SHORTEST_PASS_S = 0.2
+_FINISH_S = 10
 _CACHE_BYTES = 512 << 20
 _STRAYS_S = 600
 
@@ -73,7 +74,7 @@ class Worker:
             self._tend(station, None)
 
     def _tend(self, station: str, deadline: float | None) -> RunReport:
-        follower, limit = self._followers[station], deadline or time.monotonic() + _SLOW_STEPS_S
+        follower, limit = self._followers[station], deadline or time.monotonic() + _FINISH_S
         try:
             report = follower.tend(lambda: time.monotonic() < limit, finish=deadline is None)
         except DatabaseError:
