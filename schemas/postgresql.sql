@@ -393,33 +393,33 @@ FROM interval_revisions r, jsonb_array_elements(CAST(budget AS jsonb)) AS item W
       AND later.revision > r.revision);
 
 CREATE VIEW gas_days AS
-SELECT s.station, s.run, s.gas_day,
-  CASE WHEN s.n_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.actual_volume_m3 * 0.000001 END AS actual_volume_m3,
-  CASE WHEN s.n_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.standard_volume_m3 * 0.000001 END AS standard_volume_m3,
-  CASE WHEN s.n_mass_kg >= s.n_standard_volume_m3 THEN s.mass_kg * 0.000001 END AS mass_kg,
-  CASE WHEN s.n_energy_mj >= s.n_standard_volume_m3 THEN s.energy_mj * 0.000001 END AS energy_mj,
-  CASE WHEN s.n_reverse_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_actual_volume_m3 * 0.000001 END AS reverse_actual_volume_m3,
-  CASE WHEN s.n_reverse_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_standard_volume_m3 * 0.000001 END AS reverse_standard_volume_m3,
-  CASE WHEN s.n_reverse_mass_kg >= s.n_standard_volume_m3 THEN s.reverse_mass_kg * 0.000001 END AS reverse_mass_kg,
-  CASE WHEN s.n_reverse_energy_mj >= s.n_standard_volume_m3 THEN s.reverse_energy_mj * 0.000001 END AS reverse_energy_mj,
-  CASE WHEN s.n_device_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.device_standard_volume_m3 * 0.000001 END AS device_standard_volume_m3,
-  CASE WHEN CASE WHEN s.n_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.actual_volume_m3 * 0.000001 END IS NOT NULL THEN coalesce(u.actual_volume_uncertainty_m3, 0) END AS actual_volume_uncertainty_m3,
-  CASE WHEN CASE WHEN s.n_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.standard_volume_m3 * 0.000001 END IS NOT NULL THEN coalesce(u.standard_volume_uncertainty_m3, 0) END AS standard_volume_uncertainty_m3,
-  CASE WHEN CASE WHEN s.n_mass_kg >= s.n_standard_volume_m3 THEN s.mass_kg * 0.000001 END IS NOT NULL THEN coalesce(u.mass_uncertainty_kg, 0) END AS mass_uncertainty_kg,
-  CASE WHEN CASE WHEN s.n_energy_mj >= s.n_standard_volume_m3 THEN s.energy_mj * 0.000001 END IS NOT NULL THEN coalesce(u.energy_uncertainty_mj, 0) END AS energy_uncertainty_mj,
-  CASE WHEN CASE WHEN s.n_reverse_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_actual_volume_m3 * 0.000001 END IS NOT NULL THEN coalesce(u.reverse_actual_volume_uncertainty_m3, 0) END AS reverse_actual_volume_uncertainty_m3,
-  CASE WHEN CASE WHEN s.n_reverse_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_standard_volume_m3 * 0.000001 END IS NOT NULL THEN coalesce(u.reverse_standard_volume_uncertainty_m3, 0) END AS reverse_standard_volume_uncertainty_m3,
-  CASE WHEN CASE WHEN s.n_reverse_mass_kg >= s.n_standard_volume_m3 THEN s.reverse_mass_kg * 0.000001 END IS NOT NULL THEN coalesce(u.reverse_mass_uncertainty_kg, 0) END AS reverse_mass_uncertainty_kg,
-  CASE WHEN CASE WHEN s.n_reverse_energy_mj >= s.n_standard_volume_m3 THEN s.reverse_energy_mj * 0.000001 END IS NOT NULL THEN coalesce(u.reverse_energy_uncertainty_mj, 0) END AS reverse_energy_uncertainty_mj,
-  100 * u.standard_volume_limit / nullif(CASE WHEN s.n_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.standard_volume_m3 * 0.000001 END, 0) AS error_limit_pct,
-  100 * u.mass_limit / nullif(CASE WHEN s.n_mass_kg >= s.n_standard_volume_m3 THEN s.mass_kg * 0.000001 END, 0) AS mass_error_limit_pct,
-  100 * u.energy_limit / nullif(CASE WHEN s.n_energy_mj >= s.n_standard_volume_m3 THEN s.energy_mj * 0.000001 END, 0) AS energy_error_limit_pct,
-  CASE s.worst WHEN 0 THEN 'measured' WHEN 1 THEN 'substituted' WHEN 2 THEN 'edited' WHEN 3 THEN 'incomplete' END AS quality,
-  s.reference_pressure_kpa,
-  s.reference_temperature_degc,
-  s.combustion_temperature_degc
-FROM (SELECT station, CASE WHEN is_total = 1 THEN 'total' ELSE run END AS run, gas_day,
-  CASE WHEN count(DISTINCT start_time) < max(intervals_in_day) THEN 3
+SELECT station, run, gas_day,
+  CASE WHEN n_actual_volume_m3 >= n_standard_volume_m3 THEN actual_volume_m3 * 0.000001 END AS actual_volume_m3,
+  CASE WHEN n_standard_volume_m3 >= n_standard_volume_m3 THEN standard_volume_m3 * 0.000001 END AS standard_volume_m3,
+  CASE WHEN n_mass_kg >= n_standard_volume_m3 THEN mass_kg * 0.000001 END AS mass_kg,
+  CASE WHEN n_energy_mj >= n_standard_volume_m3 THEN energy_mj * 0.000001 END AS energy_mj,
+  CASE WHEN n_reverse_actual_volume_m3 >= n_standard_volume_m3 THEN reverse_actual_volume_m3 * 0.000001 END AS reverse_actual_volume_m3,
+  CASE WHEN n_reverse_standard_volume_m3 >= n_standard_volume_m3 THEN reverse_standard_volume_m3 * 0.000001 END AS reverse_standard_volume_m3,
+  CASE WHEN n_reverse_mass_kg >= n_standard_volume_m3 THEN reverse_mass_kg * 0.000001 END AS reverse_mass_kg,
+  CASE WHEN n_reverse_energy_mj >= n_standard_volume_m3 THEN reverse_energy_mj * 0.000001 END AS reverse_energy_mj,
+  CASE WHEN n_device_standard_volume_m3 >= n_standard_volume_m3 THEN device_standard_volume_m3 * 0.000001 END AS device_standard_volume_m3,
+  CASE WHEN CASE WHEN n_actual_volume_m3 >= n_standard_volume_m3 THEN actual_volume_m3 * 0.000001 END IS NOT NULL THEN combined[0 + 1] END AS actual_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN n_standard_volume_m3 >= n_standard_volume_m3 THEN standard_volume_m3 * 0.000001 END IS NOT NULL THEN combined[1 + 1] END AS standard_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN n_mass_kg >= n_standard_volume_m3 THEN mass_kg * 0.000001 END IS NOT NULL THEN combined[2 + 1] END AS mass_uncertainty_kg,
+  CASE WHEN CASE WHEN n_energy_mj >= n_standard_volume_m3 THEN energy_mj * 0.000001 END IS NOT NULL THEN combined[3 + 1] END AS energy_uncertainty_mj,
+  CASE WHEN CASE WHEN n_reverse_actual_volume_m3 >= n_standard_volume_m3 THEN reverse_actual_volume_m3 * 0.000001 END IS NOT NULL THEN combined[4 + 1] END AS reverse_actual_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN n_reverse_standard_volume_m3 >= n_standard_volume_m3 THEN reverse_standard_volume_m3 * 0.000001 END IS NOT NULL THEN combined[5 + 1] END AS reverse_standard_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN n_reverse_mass_kg >= n_standard_volume_m3 THEN reverse_mass_kg * 0.000001 END IS NOT NULL THEN combined[6 + 1] END AS reverse_mass_uncertainty_kg,
+  CASE WHEN CASE WHEN n_reverse_energy_mj >= n_standard_volume_m3 THEN reverse_energy_mj * 0.000001 END IS NOT NULL THEN combined[7 + 1] END AS reverse_energy_uncertainty_mj,
+  100 * combined[8 + 1] / nullif(CASE WHEN n_standard_volume_m3 >= n_standard_volume_m3 THEN standard_volume_m3 * 0.000001 END, 0) AS error_limit_pct,
+  100 * combined[9 + 1] / nullif(CASE WHEN n_mass_kg >= n_standard_volume_m3 THEN mass_kg * 0.000001 END, 0) AS mass_error_limit_pct,
+  100 * combined[10 + 1] / nullif(CASE WHEN n_energy_mj >= n_standard_volume_m3 THEN energy_mj * 0.000001 END, 0) AS energy_error_limit_pct,
+  CASE worst WHEN 0 THEN 'measured' WHEN 1 THEN 'substituted' WHEN 2 THEN 'edited' WHEN 3 THEN 'incomplete' END AS quality,
+  reference_pressure_kpa,
+  reference_temperature_degc,
+  combustion_temperature_degc
+FROM (SELECT station, run, gas_day,
+  CASE WHEN count(DISTINCT gas_day) < 1 OR count(DISTINCT start_time) < sum(DISTINCT CAST(extract(day FROM gas_day) AS integer) * 100000 + intervals_in_day) % 100000 THEN 3
     ELSE max(CASE quality WHEN 'measured' THEN 0 WHEN 'substituted' THEN 1 WHEN 'edited' THEN 2 WHEN 'incomplete' THEN 3 END) END AS worst,
   sum(actual_volume_m3_e6) AS actual_volume_m3, count(actual_volume_m3_e6) AS n_actual_volume_m3,
   sum(standard_volume_m3_e6) AS standard_volume_m3, count(standard_volume_m3_e6) AS n_standard_volume_m3,
@@ -432,80 +432,65 @@ FROM (SELECT station, CASE WHEN is_total = 1 THEN 'total' ELSE run END AS run, g
   sum(device_standard_volume_m3_e6) AS device_standard_volume_m3, count(device_standard_volume_m3_e6) AS n_device_standard_volume_m3,
   CASE WHEN min(reference_pressure_kpa) = max(reference_pressure_kpa) THEN min(reference_pressure_kpa) END AS reference_pressure_kpa,
   CASE WHEN min(reference_temperature_degc) = max(reference_temperature_degc) THEN min(reference_temperature_degc) END AS reference_temperature_degc,
-  CASE WHEN min(combustion_temperature_degc) = max(combustion_temperature_degc) THEN min(combustion_temperature_degc) END AS combustion_temperature_degc
-FROM interval_revisions r CROSS JOIN (SELECT 0 AS is_total UNION ALL SELECT 1) levels
-WHERE (is_total = 0 OR in_total) AND NOT r.withdrawn AND NOT EXISTS (
-    SELECT 1 FROM interval_revisions later
-    WHERE later.station = r.station AND later.start_time = r.start_time AND later.run = r.run
-      AND later.revision > r.revision)
-GROUP BY 1, 2, 3) s
-LEFT JOIN (SELECT station, run, gas_day,
-  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN actual_volume * actual_volume ELSE 0 END)) AS actual_volume_uncertainty_m3,
-  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN standard_volume * standard_volume ELSE 0 END)) AS standard_volume_uncertainty_m3,
-  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN mass * mass ELSE 0 END)) AS mass_uncertainty_kg,
-  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN energy * energy ELSE 0 END)) AS energy_uncertainty_mj,
-  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN actual_volume * actual_volume ELSE 0 END)) AS reverse_actual_volume_uncertainty_m3,
-  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN standard_volume * standard_volume ELSE 0 END)) AS reverse_standard_volume_uncertainty_m3,
-  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN mass * mass ELSE 0 END)) AS reverse_mass_uncertainty_kg,
-  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN energy * energy ELSE 0 END)) AS reverse_energy_uncertainty_mj,
-  sqrt(sum(CASE WHEN direction = 'forward' THEN standard_volume_limit * standard_volume_limit ELSE 0 END)) AS standard_volume_limit,
-  sqrt(sum(CASE WHEN direction = 'forward' THEN mass_limit * mass_limit ELSE 0 END)) AS mass_limit,
-  sqrt(sum(CASE WHEN direction = 'forward' THEN energy_limit * energy_limit ELSE 0 END)) AS energy_limit
+  CASE WHEN min(combustion_temperature_degc) = max(combustion_temperature_degc) THEN min(combustion_temperature_degc) END AS combustion_temperature_degc,
+  (SELECT ARRAY[2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN actual_volume * actual_volume END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN standard_volume * standard_volume END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN mass * mass END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN energy * energy END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'reverse' THEN actual_volume * actual_volume END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'reverse' THEN standard_volume * standard_volume END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'reverse' THEN mass * mass END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'reverse' THEN energy * energy END), 0)),
+  sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN standard_volume_limit * standard_volume_limit END), 0)),
+  sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN mass_limit * mass_limit END), 0)),
+  sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN energy_limit * energy_limit END), 0))]
 FROM (
-SELECT station, CASE WHEN is_total = 1 THEN 'total' ELSE run END AS run, gas_day AS gas_day, source, direction,
-  CASE WHEN is_random THEN start_time END AS random_interval,
+SELECT direction,
   sum(actual_volume_m3) AS actual_volume, sum(actual_volume_m3 * divisor) AS actual_volume_limit,
   sum(standard_volume_m3) AS standard_volume, sum(standard_volume_m3 * divisor) AS standard_volume_limit,
   sum(mass_kg) AS mass, sum(mass_kg * divisor) AS mass_limit,
   sum(energy_mj) AS energy, sum(energy_mj * divisor) AS energy_limit
-FROM budget_lines CROSS JOIN (SELECT 0 AS is_total UNION ALL SELECT 1) levels
-WHERE is_total = 0 OR in_total
-GROUP BY 1, 2, 3, 4, 5, 6) sources
-GROUP BY 1, 2, 3) u
-  ON u.station = s.station AND u.run = s.run AND u.gas_day = s.gas_day;
+FROM budget_lines b
+WHERE b.station = p.station AND b.gas_day = p.gas_day
+  AND CASE WHEN p.run = 'total' THEN b.in_total ELSE b.run = p.run END
+GROUP BY source, direction, CASE WHEN is_random THEN start_time END) sources) AS combined
+FROM (
+SELECT station, CASE WHEN is_total = 1 THEN 'total' ELSE run END AS run, gas_day, to_char(gas_day, 'YYYY-MM') AS month, start_time, intervals_in_day, quality, actual_volume_m3_e6, standard_volume_m3_e6, mass_kg_e6, energy_mj_e6, reverse_actual_volume_m3_e6, reverse_standard_volume_m3_e6, reverse_mass_kg_e6, reverse_energy_mj_e6, device_standard_volume_m3_e6, reference_pressure_kpa, reference_temperature_degc, combustion_temperature_degc
+FROM interval_revisions r CROSS JOIN (SELECT 0 AS is_total UNION ALL SELECT 1) levels
+WHERE (is_total = 0 OR in_total) AND NOT r.withdrawn AND NOT EXISTS (
+    SELECT 1 FROM interval_revisions later
+    WHERE later.station = r.station AND later.start_time = r.start_time AND later.run = r.run
+      AND later.revision > r.revision)) p
+GROUP BY station, run, gas_day) sums;
 
 CREATE VIEW months AS
-SELECT s.station, s.run, s.month,
-  CASE WHEN s.n_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.actual_volume_m3 * 0.000001 END AS actual_volume_m3,
-  CASE WHEN s.n_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.standard_volume_m3 * 0.000001 END AS standard_volume_m3,
-  CASE WHEN s.n_mass_kg >= s.n_standard_volume_m3 THEN s.mass_kg * 0.000001 END AS mass_kg,
-  CASE WHEN s.n_energy_mj >= s.n_standard_volume_m3 THEN s.energy_mj * 0.000001 END AS energy_mj,
-  CASE WHEN s.n_reverse_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_actual_volume_m3 * 0.000001 END AS reverse_actual_volume_m3,
-  CASE WHEN s.n_reverse_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_standard_volume_m3 * 0.000001 END AS reverse_standard_volume_m3,
-  CASE WHEN s.n_reverse_mass_kg >= s.n_standard_volume_m3 THEN s.reverse_mass_kg * 0.000001 END AS reverse_mass_kg,
-  CASE WHEN s.n_reverse_energy_mj >= s.n_standard_volume_m3 THEN s.reverse_energy_mj * 0.000001 END AS reverse_energy_mj,
-  CASE WHEN s.n_device_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.device_standard_volume_m3 * 0.000001 END AS device_standard_volume_m3,
-  CASE WHEN CASE WHEN s.n_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.actual_volume_m3 * 0.000001 END IS NOT NULL THEN coalesce(u.actual_volume_uncertainty_m3, 0) END AS actual_volume_uncertainty_m3,
-  CASE WHEN CASE WHEN s.n_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.standard_volume_m3 * 0.000001 END IS NOT NULL THEN coalesce(u.standard_volume_uncertainty_m3, 0) END AS standard_volume_uncertainty_m3,
-  CASE WHEN CASE WHEN s.n_mass_kg >= s.n_standard_volume_m3 THEN s.mass_kg * 0.000001 END IS NOT NULL THEN coalesce(u.mass_uncertainty_kg, 0) END AS mass_uncertainty_kg,
-  CASE WHEN CASE WHEN s.n_energy_mj >= s.n_standard_volume_m3 THEN s.energy_mj * 0.000001 END IS NOT NULL THEN coalesce(u.energy_uncertainty_mj, 0) END AS energy_uncertainty_mj,
-  CASE WHEN CASE WHEN s.n_reverse_actual_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_actual_volume_m3 * 0.000001 END IS NOT NULL THEN coalesce(u.reverse_actual_volume_uncertainty_m3, 0) END AS reverse_actual_volume_uncertainty_m3,
-  CASE WHEN CASE WHEN s.n_reverse_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.reverse_standard_volume_m3 * 0.000001 END IS NOT NULL THEN coalesce(u.reverse_standard_volume_uncertainty_m3, 0) END AS reverse_standard_volume_uncertainty_m3,
-  CASE WHEN CASE WHEN s.n_reverse_mass_kg >= s.n_standard_volume_m3 THEN s.reverse_mass_kg * 0.000001 END IS NOT NULL THEN coalesce(u.reverse_mass_uncertainty_kg, 0) END AS reverse_mass_uncertainty_kg,
-  CASE WHEN CASE WHEN s.n_reverse_energy_mj >= s.n_standard_volume_m3 THEN s.reverse_energy_mj * 0.000001 END IS NOT NULL THEN coalesce(u.reverse_energy_uncertainty_mj, 0) END AS reverse_energy_uncertainty_mj,
-  100 * u.standard_volume_limit / nullif(CASE WHEN s.n_standard_volume_m3 >= s.n_standard_volume_m3 THEN s.standard_volume_m3 * 0.000001 END, 0) AS error_limit_pct,
-  100 * u.mass_limit / nullif(CASE WHEN s.n_mass_kg >= s.n_standard_volume_m3 THEN s.mass_kg * 0.000001 END, 0) AS mass_error_limit_pct,
-  100 * u.energy_limit / nullif(CASE WHEN s.n_energy_mj >= s.n_standard_volume_m3 THEN s.energy_mj * 0.000001 END, 0) AS energy_error_limit_pct,
-  CASE s.worst WHEN 0 THEN 'measured' WHEN 1 THEN 'substituted' WHEN 2 THEN 'edited' WHEN 3 THEN 'incomplete' END AS quality,
-  s.reference_pressure_kpa,
-  s.reference_temperature_degc,
-  s.combustion_temperature_degc
-FROM (SELECT station, run, to_char(gas_day, 'YYYY-MM') AS month,
-  CASE WHEN count(*) < extract(day FROM date_trunc('month', min(gas_day)) + interval '1 month - 1 day') THEN 3 ELSE max(worst) END AS worst,
-  sum(actual_volume_m3) AS actual_volume_m3, sum(n_actual_volume_m3) AS n_actual_volume_m3,
-  sum(standard_volume_m3) AS standard_volume_m3, sum(n_standard_volume_m3) AS n_standard_volume_m3,
-  sum(mass_kg) AS mass_kg, sum(n_mass_kg) AS n_mass_kg,
-  sum(energy_mj) AS energy_mj, sum(n_energy_mj) AS n_energy_mj,
-  sum(reverse_actual_volume_m3) AS reverse_actual_volume_m3, sum(n_reverse_actual_volume_m3) AS n_reverse_actual_volume_m3,
-  sum(reverse_standard_volume_m3) AS reverse_standard_volume_m3, sum(n_reverse_standard_volume_m3) AS n_reverse_standard_volume_m3,
-  sum(reverse_mass_kg) AS reverse_mass_kg, sum(n_reverse_mass_kg) AS n_reverse_mass_kg,
-  sum(reverse_energy_mj) AS reverse_energy_mj, sum(n_reverse_energy_mj) AS n_reverse_energy_mj,
-  sum(device_standard_volume_m3) AS device_standard_volume_m3, sum(n_device_standard_volume_m3) AS n_device_standard_volume_m3,
-  CASE WHEN min(reference_pressure_kpa) = max(reference_pressure_kpa) THEN min(reference_pressure_kpa) END AS reference_pressure_kpa,
-  CASE WHEN min(reference_temperature_degc) = max(reference_temperature_degc) THEN min(reference_temperature_degc) END AS reference_temperature_degc,
-  CASE WHEN min(combustion_temperature_degc) = max(combustion_temperature_degc) THEN min(combustion_temperature_degc) END AS combustion_temperature_degc
-FROM (SELECT station, CASE WHEN is_total = 1 THEN 'total' ELSE run END AS run, gas_day,
-  CASE WHEN count(DISTINCT start_time) < max(intervals_in_day) THEN 3
+SELECT station, run, month,
+  CASE WHEN n_actual_volume_m3 >= n_standard_volume_m3 THEN actual_volume_m3 * 0.000001 END AS actual_volume_m3,
+  CASE WHEN n_standard_volume_m3 >= n_standard_volume_m3 THEN standard_volume_m3 * 0.000001 END AS standard_volume_m3,
+  CASE WHEN n_mass_kg >= n_standard_volume_m3 THEN mass_kg * 0.000001 END AS mass_kg,
+  CASE WHEN n_energy_mj >= n_standard_volume_m3 THEN energy_mj * 0.000001 END AS energy_mj,
+  CASE WHEN n_reverse_actual_volume_m3 >= n_standard_volume_m3 THEN reverse_actual_volume_m3 * 0.000001 END AS reverse_actual_volume_m3,
+  CASE WHEN n_reverse_standard_volume_m3 >= n_standard_volume_m3 THEN reverse_standard_volume_m3 * 0.000001 END AS reverse_standard_volume_m3,
+  CASE WHEN n_reverse_mass_kg >= n_standard_volume_m3 THEN reverse_mass_kg * 0.000001 END AS reverse_mass_kg,
+  CASE WHEN n_reverse_energy_mj >= n_standard_volume_m3 THEN reverse_energy_mj * 0.000001 END AS reverse_energy_mj,
+  CASE WHEN n_device_standard_volume_m3 >= n_standard_volume_m3 THEN device_standard_volume_m3 * 0.000001 END AS device_standard_volume_m3,
+  CASE WHEN CASE WHEN n_actual_volume_m3 >= n_standard_volume_m3 THEN actual_volume_m3 * 0.000001 END IS NOT NULL THEN combined[0 + 1] END AS actual_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN n_standard_volume_m3 >= n_standard_volume_m3 THEN standard_volume_m3 * 0.000001 END IS NOT NULL THEN combined[1 + 1] END AS standard_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN n_mass_kg >= n_standard_volume_m3 THEN mass_kg * 0.000001 END IS NOT NULL THEN combined[2 + 1] END AS mass_uncertainty_kg,
+  CASE WHEN CASE WHEN n_energy_mj >= n_standard_volume_m3 THEN energy_mj * 0.000001 END IS NOT NULL THEN combined[3 + 1] END AS energy_uncertainty_mj,
+  CASE WHEN CASE WHEN n_reverse_actual_volume_m3 >= n_standard_volume_m3 THEN reverse_actual_volume_m3 * 0.000001 END IS NOT NULL THEN combined[4 + 1] END AS reverse_actual_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN n_reverse_standard_volume_m3 >= n_standard_volume_m3 THEN reverse_standard_volume_m3 * 0.000001 END IS NOT NULL THEN combined[5 + 1] END AS reverse_standard_volume_uncertainty_m3,
+  CASE WHEN CASE WHEN n_reverse_mass_kg >= n_standard_volume_m3 THEN reverse_mass_kg * 0.000001 END IS NOT NULL THEN combined[6 + 1] END AS reverse_mass_uncertainty_kg,
+  CASE WHEN CASE WHEN n_reverse_energy_mj >= n_standard_volume_m3 THEN reverse_energy_mj * 0.000001 END IS NOT NULL THEN combined[7 + 1] END AS reverse_energy_uncertainty_mj,
+  100 * combined[8 + 1] / nullif(CASE WHEN n_standard_volume_m3 >= n_standard_volume_m3 THEN standard_volume_m3 * 0.000001 END, 0) AS error_limit_pct,
+  100 * combined[9 + 1] / nullif(CASE WHEN n_mass_kg >= n_standard_volume_m3 THEN mass_kg * 0.000001 END, 0) AS mass_error_limit_pct,
+  100 * combined[10 + 1] / nullif(CASE WHEN n_energy_mj >= n_standard_volume_m3 THEN energy_mj * 0.000001 END, 0) AS energy_error_limit_pct,
+  CASE worst WHEN 0 THEN 'measured' WHEN 1 THEN 'substituted' WHEN 2 THEN 'edited' WHEN 3 THEN 'incomplete' END AS quality,
+  reference_pressure_kpa,
+  reference_temperature_degc,
+  combustion_temperature_degc
+FROM (SELECT station, run, month,
+  CASE WHEN count(DISTINCT gas_day) < extract(day FROM date_trunc('month', min(gas_day)) + interval '1 month - 1 day') OR count(DISTINCT start_time) < sum(DISTINCT CAST(extract(day FROM gas_day) AS integer) * 100000 + intervals_in_day) % 100000 THEN 3
     ELSE max(CASE quality WHEN 'measured' THEN 0 WHEN 'substituted' THEN 1 WHEN 'edited' THEN 2 WHEN 'incomplete' THEN 3 END) END AS worst,
   sum(actual_volume_m3_e6) AS actual_volume_m3, count(actual_volume_m3_e6) AS n_actual_volume_m3,
   sum(standard_volume_m3_e6) AS standard_volume_m3, count(standard_volume_m3_e6) AS n_standard_volume_m3,
@@ -518,38 +503,36 @@ FROM (SELECT station, CASE WHEN is_total = 1 THEN 'total' ELSE run END AS run, g
   sum(device_standard_volume_m3_e6) AS device_standard_volume_m3, count(device_standard_volume_m3_e6) AS n_device_standard_volume_m3,
   CASE WHEN min(reference_pressure_kpa) = max(reference_pressure_kpa) THEN min(reference_pressure_kpa) END AS reference_pressure_kpa,
   CASE WHEN min(reference_temperature_degc) = max(reference_temperature_degc) THEN min(reference_temperature_degc) END AS reference_temperature_degc,
-  CASE WHEN min(combustion_temperature_degc) = max(combustion_temperature_degc) THEN min(combustion_temperature_degc) END AS combustion_temperature_degc
-FROM interval_revisions r CROSS JOIN (SELECT 0 AS is_total UNION ALL SELECT 1) levels
-WHERE (is_total = 0 OR in_total) AND NOT r.withdrawn AND NOT EXISTS (
-    SELECT 1 FROM interval_revisions later
-    WHERE later.station = r.station AND later.start_time = r.start_time AND later.run = r.run
-      AND later.revision > r.revision)
-GROUP BY 1, 2, 3) days
-GROUP BY 1, 2, 3) s
-LEFT JOIN (SELECT station, run, month,
-  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN actual_volume * actual_volume ELSE 0 END)) AS actual_volume_uncertainty_m3,
-  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN standard_volume * standard_volume ELSE 0 END)) AS standard_volume_uncertainty_m3,
-  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN mass * mass ELSE 0 END)) AS mass_uncertainty_kg,
-  2.0 * sqrt(sum(CASE WHEN direction = 'forward' THEN energy * energy ELSE 0 END)) AS energy_uncertainty_mj,
-  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN actual_volume * actual_volume ELSE 0 END)) AS reverse_actual_volume_uncertainty_m3,
-  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN standard_volume * standard_volume ELSE 0 END)) AS reverse_standard_volume_uncertainty_m3,
-  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN mass * mass ELSE 0 END)) AS reverse_mass_uncertainty_kg,
-  2.0 * sqrt(sum(CASE WHEN direction = 'reverse' THEN energy * energy ELSE 0 END)) AS reverse_energy_uncertainty_mj,
-  sqrt(sum(CASE WHEN direction = 'forward' THEN standard_volume_limit * standard_volume_limit ELSE 0 END)) AS standard_volume_limit,
-  sqrt(sum(CASE WHEN direction = 'forward' THEN mass_limit * mass_limit ELSE 0 END)) AS mass_limit,
-  sqrt(sum(CASE WHEN direction = 'forward' THEN energy_limit * energy_limit ELSE 0 END)) AS energy_limit
+  CASE WHEN min(combustion_temperature_degc) = max(combustion_temperature_degc) THEN min(combustion_temperature_degc) END AS combustion_temperature_degc,
+  (SELECT ARRAY[2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN actual_volume * actual_volume END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN standard_volume * standard_volume END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN mass * mass END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN energy * energy END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'reverse' THEN actual_volume * actual_volume END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'reverse' THEN standard_volume * standard_volume END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'reverse' THEN mass * mass END), 0)),
+  2.0 * sqrt(coalesce(sum(CASE WHEN direction = 'reverse' THEN energy * energy END), 0)),
+  sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN standard_volume_limit * standard_volume_limit END), 0)),
+  sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN mass_limit * mass_limit END), 0)),
+  sqrt(coalesce(sum(CASE WHEN direction = 'forward' THEN energy_limit * energy_limit END), 0))]
 FROM (
-SELECT station, CASE WHEN is_total = 1 THEN 'total' ELSE run END AS run, to_char(gas_day, 'YYYY-MM') AS month, source, direction,
-  CASE WHEN is_random THEN start_time END AS random_interval,
+SELECT direction,
   sum(actual_volume_m3) AS actual_volume, sum(actual_volume_m3 * divisor) AS actual_volume_limit,
   sum(standard_volume_m3) AS standard_volume, sum(standard_volume_m3 * divisor) AS standard_volume_limit,
   sum(mass_kg) AS mass, sum(mass_kg * divisor) AS mass_limit,
   sum(energy_mj) AS energy, sum(energy_mj * divisor) AS energy_limit
-FROM budget_lines CROSS JOIN (SELECT 0 AS is_total UNION ALL SELECT 1) levels
-WHERE is_total = 0 OR in_total
-GROUP BY 1, 2, 3, 4, 5, 6) sources
-GROUP BY 1, 2, 3) u
-  ON u.station = s.station AND u.run = s.run AND u.month = s.month;
+FROM budget_lines b
+WHERE b.station = p.station AND b.gas_day >= to_date(p.month, 'YYYY-MM') AND b.gas_day < CAST(to_date(p.month, 'YYYY-MM') + interval '1 month' AS date)
+  AND CASE WHEN p.run = 'total' THEN b.in_total ELSE b.run = p.run END
+GROUP BY source, direction, CASE WHEN is_random THEN start_time END) sources) AS combined
+FROM (
+SELECT station, CASE WHEN is_total = 1 THEN 'total' ELSE run END AS run, gas_day, to_char(gas_day, 'YYYY-MM') AS month, start_time, intervals_in_day, quality, actual_volume_m3_e6, standard_volume_m3_e6, mass_kg_e6, energy_mj_e6, reverse_actual_volume_m3_e6, reverse_standard_volume_m3_e6, reverse_mass_kg_e6, reverse_energy_mj_e6, device_standard_volume_m3_e6, reference_pressure_kpa, reference_temperature_degc, combustion_temperature_degc
+FROM interval_revisions r CROSS JOIN (SELECT 0 AS is_total UNION ALL SELECT 1) levels
+WHERE (is_total = 0 OR in_total) AND NOT r.withdrawn AND NOT EXISTS (
+    SELECT 1 FROM interval_revisions later
+    WHERE later.station = r.station AND later.start_time = r.start_time AND later.run = r.run
+      AND later.revision > r.revision)) p
+GROUP BY station, run, month) sums;
 
 CREATE VIEW billing_lines AS
 SELECT station, entry, feed_position, line_id, resolution, gas_day, start_time, end_time,

@@ -16,6 +16,7 @@ from gasledger.station.station import StationFile
 from gasledger.store import published, views
 from gasledger.store.segments import readings_schema
 from gasledger.store.tables.base import metadata
+from gasledger.web.server.api import openapi_document
 
 
 def contracts() -> dict[str, str]:
@@ -25,6 +26,7 @@ def contracts() -> dict[str, str]:
         "site.schema.json": SiteFile.model_json_schema(),
         "mqtt-message.schema.json": message_schema(),
         "billing-feed.schema.json": feed_schema(),
+        "openapi.json": openapi_document(),
         "parquet-readings.json": _fields(readings_schema(["<channel>"])),
         **{f"parquet-{name}.json": _fields(schema) for name, schema in published.SCHEMAS.items()},
     }
@@ -41,7 +43,8 @@ def _ddl(dialect_name: str) -> str:
     statements = []
     for table in metadata.sorted_tables:
         indexes = sorted(table.indexes, key=lambda index: str(index.name))
-        statements += [str(ddl.compile(dialect=dialect)) for ddl in (CreateTable(table), *map(CreateIndex, indexes))]
+        statements.append(str(CreateTable(table).compile(dialect=dialect)))
+        statements += [str(CreateIndex(index).compile(dialect=dialect)) for index in indexes]
     statements += views.create_statements(dialect_name)
     text = "".join(f"\n{statement.strip()};\n" for statement in statements)
     return "-- For reference: gasledger creates and upgrades its database by itself.\n" + text.replace(" \n", "\n")

@@ -1,11 +1,13 @@
 """The `gasledger` command. Every module of this package that has an `app` adds its commands."""
 
+import functools
 import importlib
 import os
 import pkgutil
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -31,7 +33,9 @@ def _common(
     """
 
 
-def build() -> typer.Typer:
+@functools.cache
+def build() -> Callable[..., Any]:
+    """The whole command, to be called with its arguments."""
     root = typer.Typer(
         name="gasledger",
         callback=_common,
@@ -43,7 +47,7 @@ def build() -> typer.Typer:
     for module in pkgutil.iter_modules(cli.__path__):
         if commands := getattr(importlib.import_module(f"{cli.__name__}.{module.name}"), "app", None):
             root.add_typer(commands, name=module.name if module.ispkg else None)
-    return root
+    return typer.main.get_command(root)
 
 
 def main(arguments: list[str] | None = None) -> None:

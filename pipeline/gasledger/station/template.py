@@ -46,6 +46,12 @@ errors = [{ component = "ethane", value = "0.5 mol%" }]
 constant = "101.3 kPa"
 errors = [{ name = "weather", value = "2 kPa" }]
 
+# An interval whose error limit is greater than these gets an event.
+[limits]
+flow = "2 %"
+pressure = "0.5 %"
+temperature = "0.25 %"
+
 # A run is a meter with its pressure and temperature. This one reads files with the header
 #   timestamp,flow [m3/h],pressure [kPa],temperature [degC]
 # With several runs, add a column `run`.

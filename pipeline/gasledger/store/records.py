@@ -11,7 +11,7 @@ from gasledger.store.columns import QUANTITY_COLUMNS, Quality
 class Finding(NamedTuple):
     """Something wrong or notable, from `start` to `end`. `run` is empty where it concerns the whole station.
 
-    Findings that touch in time and agree in run, kind and channel are one event.
+    Findings that touch in time and agree in run, kind, channel and cause are one event.
     """
 
     run: str

@@ -23,7 +23,7 @@ def _if97(output: str, pressure: float, given: str, value: float) -> float:
     try:
         from CoolProp.CoolProp import PropsSI
     except ImportError:
-        raise GasledgerError("water and steam need CoolProp: pip install 'gasledger[steam]'") from None
+        raise GasledgerError("water and steam need gasledger's extra `steam`: pip install CoolProp") from None
     try:
         return float(PropsSI(output, "P", pressure, given, value, "IF97::Water"))
     except ValueError:
