@@ -1,0 +1,64 @@
+"""Runs each page's examples in order, in a copy of the demo site.
+
+`console` blocks are run, and `python` blocks too. A `toml` block must parse. A block that follows the words
+"as `PATH`:" is saved there.
+"""
+
+import re
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from tests.sites import gasledger
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def demo_site(tmp_path_factory):
+    root = tmp_path_factory.mktemp("docs") / "demo-site"
+    assert gasledger("demo", root).status == 0
+    return root
+
+
+def run_console(text, monkeypatch):
+    for line in re.findall(r"^\$ (.*)", re.sub(r"\\\n", " ", text), re.MULTILINE):
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "cd":
+            monkeypatch.chdir(*arguments)
+            continue
+        assert program == "gasledger", f"use an sh block for: {line}"
+        result = gasledger(*arguments)
+        assert result.status == 0, f"{line}\n{result.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run(page, demo_site, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(demo_site, tmp_path / "demo-site"))
+    shutil.copytree(ROOT / "docs/examples", "docs/examples")
+    text, names = page.read_text(encoding="utf-8"), {}
+    for block in BLOCK.finditer(text):
+        language, body = block.groups()
+        if saved := re.search(r"\bas `([\w./-]+)`:\n\n\Z", text[: block.start()]):
+            Path(saved[1]).write_text(body, encoding="utf-8")
+        if language == "console":
+            run_console(body, monkeypatch)
+        elif language == "python":
+            exec(body, names)
+        elif language == "toml":
+            tomllib.loads(body)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings], anchor
