@@ -3,6 +3,7 @@
 import gzip
 import os
 import random
+import re
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -71,6 +72,19 @@ def test_cut_anywhere_it_gives_what_the_whole_file_gives(site, tmp_path, kind):
     assert b"".join(next(site.root.glob(f"lake/originals/*/{o['sha256']}")).read_bytes() for o in originals) == content
     site.ok("status")
     site.ok("audit", "verify")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_number_that_looked_whole_is_taken_back_when_it_goes_on(site, tmp_path, encoding):
+    text = flow_table(minutes=120, temperature=lambda n: 10.125 if n % 30 == 29 else 10.5)
+    cuts = [len(text[: found.end()].encode(encoding)) for found in re.finditer(r",10\.1", text)]
+    grow(site.station(), text.encode(encoding), cuts)
+    assert len(site.sql("SELECT * FROM reads")) == len(site.sql("SELECT * FROM deliveries")) + 4
+    assert site.volumes(exact=True) == whole(tmp_path / "whole", text).volumes(exact=True)
+    assert readings_in_force(site) == 3 * 120
+    assert site.rows("events") == []
+    site.ok("audit", "export", "s", "2025-01-10", "--output", tmp_path / "day.zip")
+    site.ok("audit", "verify", "--archive", tmp_path / "day.zip")
 
 
 def test_only_an_excerpt_is_read(site, monkeypatch):

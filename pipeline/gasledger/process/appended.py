@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from gasledger.core.instants import DAY
 from gasledger.errors import GasledgerError
+from gasledger.ingest import limits
 from gasledger.ingest.dates import ORDERS
 from gasledger.ingest.files import read_file
 from gasledger.ingest.readings import Layout, Readings
@@ -29,6 +30,7 @@ Bytes = Callable[[int, int], Iterable[bytes]]
 
 _CONTEXT_BYTES = 16_384
 _LINE_ENDS = {b"\xff\xfe": b"\n\0", b"\xfe\xff": b"\0\n"}
+_PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"PAR1")
 
 
 class Extent(NamedTuple):
@@ -36,10 +38,35 @@ class Extent(NamedTuple):
 
     size: int
     finished: bool
+    whole_lines_only: bool = False
 
     @classmethod
     def of(cls, part: Delivery) -> "Extent":
-        return cls(part.receipt.file_size, not part.held_back)
+        return cls(part.receipt.file_size, not part.held_back, part.held_back)
+
+
+def _line_ends(content: Bytes, size: int) -> tuple[bytes, ...]:
+    """In the file's encoding. A packed file has none."""
+    start = b"".join(content(0, min(size, 4)))
+    feed = _LINE_ENDS.get(start[:2], b"\n")
+    return () if start.startswith(_PACKED) else (feed, feed.replace(b"\n", b"\r"))
+
+
+def _end_of_whole_lines(content: Bytes, size: int) -> int:
+    if not (ends := _line_ends(content, size)):
+        return size
+    for length in (_CONTEXT_BYTES, 2 * limits.LINE_BYTES):
+        ending = b"".join(content(max(size - length, 0), size))
+        if (last := max(map(ending.rfind, ends))) >= 0:
+            return size - len(ending) + last + len(ends[0])
+    return 0
+
+
+def continues_line(content: Bytes, size: int, new_size: int) -> bool:
+    """Whether what was appended to `size` bytes goes on in the middle of their last line."""
+    ends = _line_ends(content, size)
+    following = b"".join(content(size, min(size + 2, new_size)))
+    return _end_of_whole_lines(content, size) < size and not following.startswith(ends)
 
 
 class _KnownRows:
@@ -100,7 +127,8 @@ class _Text:
             path = Path(folder, "text")
             with path.open("wb") as file:
                 file.write(self.head)
-                file.writelines(self.content(self.start, extent.size))
+                end = _end_of_whole_lines(self.content, extent.size) if extent.whole_lines_only else extent.size
+                file.writelines(self.content(self.start, max(end, self.start)))
             yield from read_file(path, self.name, self.spec, layout, finished=extent.finished)
 
     def known(self, extent: Extent, layout: Layout) -> _KnownRows | None:
@@ -111,6 +139,12 @@ class _Text:
             raise
         except GasledgerError:
             return None
+
+
+def read_first_part(content: Bytes, name: str, spec: ReadSpec, extent: Extent, account: Account) -> Iterator[Readings]:
+    layout = Layout()
+    yield from _Text(content, name, spec).read(extent, layout)
+    account.notes += [f"{name}: {note}" for note in layout.notes()]
 
 
 def read_appended(

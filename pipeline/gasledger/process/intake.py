@@ -7,7 +7,7 @@ from functools import partial
 from sqlalchemy import Connection, select
 
 from gasledger.process.account import Account
-from gasledger.process.appended import Extent, read_appended
+from gasledger.process.appended import Extent, continues_line, read_appended
 from gasledger.process.attempts import (
     Attempt,
     IntakeReport,
@@ -37,6 +37,8 @@ class _Arrival:
     namesake: Delivery | None
     attempt: Attempt | None = None
     new: NewDelivery | None = None
+    is_retraction: bool = False
+    """The namesake's last line was taken for whole, but has gone on. It is read again without it first."""
 
 
 def take_in(
@@ -123,6 +125,9 @@ def _receive_appended(
     workspace: Workspace, station: Station, whole: Original, previous: Delivery, *, finished: bool
 ) -> _Arrival:
     lake, account, content = workspace.lake, Account(), partial(bytes_of, whole.path)
+    if not previous.held_back and continues_line(content, previous.receipt.file_size, whole.size):
+        attempt = _read_again(workspace, station, replace(previous, held_back=True))
+        return _Arrival(previous, attempt, is_retraction=True)
     accepted_entry = previous.entry if previous.accepted else previous.receipt.last_accepted_part
     with workspace.database.reading() as connection:
         last_accepted = delivery_at(connection, station.id, accepted_entry)
@@ -160,10 +165,12 @@ def _commit_arrival(
 ) -> None:
     while isinstance(arrival, _Arrival):
         with workspace.database.writing(station.id) as connection:
-            if _record_arrival(connection, station, file, arrival, report):
-                return
-        # Another worker took in this file or its twin meanwhile, perhaps in a later state than ours.
-        if arrival.attempt:
+            told = IntakeReport() if arrival.is_retraction else report
+            is_recorded = _record_arrival(connection, station, file, arrival, told)
+        if is_recorded and not arrival.is_retraction:
+            return
+        if not is_recorded and arrival.attempt:
+            # Another worker took in this file or its twin meanwhile, perhaps in a later state than ours.
             arrival.attempt.discard(workspace.lake)
         arrival = receive(file)
     if not arrival.has_gone:

@@ -11,7 +11,7 @@ from gasledger.errors import GasledgerError
 from gasledger.ingest.files import read_file
 from gasledger.ingest.readings import Layout, Readings
 from gasledger.process.account import Account
-from gasledger.process.appended import Extent, read_appended
+from gasledger.process.appended import Extent, read_appended, read_first_part
 from gasledger.process.attempts import store_readings
 from gasledger.process.messages import read_messages, unpack_messages
 from gasledger.station.sources import ReadSpec
@@ -46,13 +46,15 @@ def needed_for(connection: Connection, station_id: str, delivery: Delivery) -> l
 def stored_readings(
     connect: Connect, lake: Lake, station: Station, delivery: Delivery, account: Account
 ) -> Iterator[Readings]:
-    spec, receipt, finished = station.read_spec, delivery.receipt, not delivery.held_back
+    spec, receipt = station.read_spec, delivery.receipt
     if receipt.previous_part is None:
         with lake.local_file(original_key(delivery.sha256)) as path:
             if delivery.name.startswith(MESSAGES_PREFIX):
                 yield from read_messages(unpack_messages(path), spec, account)
+            elif delivery.held_back:
+                yield from read_first_part(partial(bytes_of, path), delivery.name, spec, Extent.of(delivery), account)
             else:
-                yield from read_whole(path, delivery.name, spec, account, finished=finished)
+                yield from read_whole(path, delivery.name, spec, account, finished=True)
         return
     with connect() as connection:
         previous = delivery_at(connection, station.id, receipt.previous_part)
