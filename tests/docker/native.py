@@ -108,7 +108,7 @@ class Compose(ExitStack):
     def running(self):
         return [each for group in self.containers.values() for each in group if each.process.poll() is None]
 
-    def wait_for(self, condition, what):
+    def wait_for(self, condition, what, timeout=PATIENCE_S):
         """Gives up at once if a service fails."""
 
         def check():
@@ -117,7 +117,7 @@ class Compose(ExitStack):
                     assert container.process.poll() in (None, 0, -signal.SIGKILL), container.tail()
             return condition()
 
-        return wait_for(check, lambda: "\n".join([what, *(each.tail() for each in self.running())]), PATIENCE_S)
+        return wait_for(check, lambda: "\n".join([what, *(each.tail() for each in self.running())]), timeout)
 
     def environment(self, name, folder=None):
         folder, service = folder or self.folder, self.services[name]

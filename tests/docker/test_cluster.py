@@ -1,12 +1,15 @@
 """The compose file's cluster, run natively: a scheduler, two Celery workers, Redis, PostgreSQL and the watcher."""
 
+import json
 import shutil
 import time
 from datetime import UTC, datetime
 
+import httpx
 import pandas as pd
 import psycopg
 import pytest
+from paho.mqtt import MQTTException, publish
 
 from gasledger.core.instants import DAY
 from gasledger.simulate.recordings import write_files
@@ -27,10 +30,6 @@ START = to_instant(datetime(2025, 10, 24, 4, tzinfo=UTC))
 @pytest.fixture
 def cluster(tmp_path, site):
     program("redis-server")
-    for name in STATIONS:
-        station = SyntheticStation(name)
-        site.station(station.station_file(), name)
-        write_files(station, site.root / "inbox" / name, START, START + 3 * DAY, "october")
     with Compose(tmp_path, site.root) as compose:
         yield compose
 
@@ -40,14 +39,34 @@ def slowly(question):
     return lambda: time.sleep(1) or question()
 
 
+def assert_discreet(cluster):
+    """Nothing listens beyond the addresses that it was given, and no log holds a secret."""
+    listening = {held.laddr.ip for each in cluster.running() for held in each.sockets() if held.status == "LISTEN"}
+    assert listening == {HOST}
+    secrets = [value for name, value in cluster.variables.items() if name not in ("SITE_FOLDER", "GASLEDGER_UID")]
+    for log in cluster.folder.rglob("*.log"):
+        text = log.read_text(errors="replace")
+        assert not any(secret in text for secret in secrets), log
+
+
+def ledger_reader(cluster, site):
+    """The cluster's ledger, from a folder of its own so that the cluster's site stays as a user's would be."""
+    reader = SiteUnderTest(shutil.copytree(site.root / "stations", cluster.folder / "reader/stations").parent)
+    reader.use_database(cluster.environment("watcher")["GASLEDGER_DATABASE"])
+    return reader
+
+
 def test_a_worker_killed_in_mid_commit_changes_no_total(cluster, site, tmp_path):
+    for name in STATIONS:
+        station = SyntheticStation(name)
+        site.station(station.station_file(), name)
+        write_files(station, site.root / "inbox" / name, START, START + 3 * DAY, "october")
     alone = SiteUnderTest(shutil.copytree(site.root, tmp_path / "alone"))
     alone.run()
 
     cluster.up("dag-processor", "scheduler", "worker")
     ledger = cluster.environment("watcher")["GASLEDGER_DATABASE"]
-    reader = SiteUnderTest(shutil.copytree(site.root / "stations", tmp_path / "reader/stations").parent)
-    reader.use_database(ledger)
+    reader = ledger_reader(cluster, site)
     assert reader.sql("SELECT * FROM entries") == []
     airflow = Rest(cluster.ports[8080], cluster.variables["AIRFLOW_ADMIN_PASSWORD"])
     cluster.wait_for(slowly(lambda: {"gasledger_ingest", "gasledger_compute"} <= airflow.dag_ids()), "the DAGs")
@@ -89,9 +108,29 @@ def test_a_worker_killed_in_mid_commit_changes_no_total(cluster, site, tmp_path)
     published = [pd.read_parquet(each.root / "lake/published/intervals") for each in (site, alone)]
     pd.testing.assert_frame_equal(*published)
 
-    listening = {held.laddr.ip for each in cluster.running() for held in each.sockets() if held.status == "LISTEN"}
-    assert listening == {HOST}
-    secrets = [value for name, value in cluster.variables.items() if name not in ("SITE_FOLDER", "GASLEDGER_UID")]
-    for log in tmp_path.rglob("*.log"):
-        text = log.read_text(errors="replace")
-        assert not any(secret in text for secret in secrets), log
+    assert_discreet(cluster)
+
+
+def test_the_watcher_takes_readings_from_the_broker(cluster, site):
+    site.station()
+    cluster.up("watcher")
+    [watcher], reader = cluster.containers["watcher"], ledger_reader(cluster, site)
+    cluster.wait_for(lambda: '"subscribed"' in watcher.log.read_text(), "the watcher to subscribe", timeout=120)
+
+    reading = {"flow [m3/h]": 1000, "pressure [kPa]": 5000, "temperature [degC]": 10}
+    payloads = [json.dumps({"timestamp": f"2025-01-10T06:{minute:02}:00Z", **reading}) for minute in range(60)]
+    messages = [("gasledger/s", payload, 1) for payload in payloads]
+    with pytest.raises(MQTTException, match="authorized"):
+        publish.multiple(messages, HOST, cluster.ports[1883])
+    field = {"username": "field", "password": cluster.variables["MQTT_FIELD_PASSWORD"]}
+    publish.multiple(messages, HOST, cluster.ports[1883], auth=field)
+
+    def volumes():
+        return [row["actual_volume_m3"] for row in reader.volumes("day")]
+
+    cluster.wait_for(slowly(lambda: volumes() == [1000]), "the hour to show", timeout=120)
+    assert "gasledger_" in httpx.get(f"http://{HOST}:{cluster.ports[9464]}/metrics", trust_env=False, timeout=60).text
+    assert_discreet(cluster)
+    watcher.process.terminate()
+    assert watcher.process.wait(120) == 0
+    assert reader.sql("SELECT actual_volume_m3 FROM gas_days WHERE run = 'total'") == [{"actual_volume_m3": 1000}]
