@@ -30,15 +30,15 @@ from tests.servers import Mosquitto, Postgres
 from tests.sites import SiteUnderTest
 from tests.watching import Watch, configure
 
-SET_UP_S = 120
+CATCH_UP_S = 120
 
 
 def delay(workspace, station):
-    """The age of the oldest reading that `volumes` does not show. At random moments, that is a reading's delay."""
+    """The age of the newest reading that `volumes` shows. It overstates a reading's delay by up to a sample period."""
     rows = list(volumes(workspace, "interval", Selection(station)))
     answered = time.time()
     last = [row for row in rows if row["run"] == "total"][-1]
-    return max(answered - last["start"].timestamp() - 3600 * last["coverage"], 0)
+    return answered - (last["start"].timestamp() + 3600 * last["coverage"] - 1)
 
 
 def start_feed(site, stations, start):
@@ -55,7 +55,7 @@ def start_feed(site, stations, start):
 
 def measure(site, watch, ids, seconds):
     with Workspace(site.root) as workspace:
-        deadline = time.time() + SET_UP_S
+        deadline = time.time() + CATCH_UP_S
         while max(delay(workspace, station) for station in (ids[0], ids[-1])) > 5 and time.time() < deadline:
             time.sleep(1)
         processes = [psutil.Process(watch.process.pid), *watch.workers()]
@@ -80,7 +80,7 @@ def main():
     parser.add_argument("--seconds", type=int, default=300)
     parser.add_argument("--postgres", action="store_true", help="a server of its own, instead of SQLite")
     options = parser.parse_args()
-    hour_ends = datetime.fromtimestamp(time.time() + SET_UP_S + options.seconds * 0.6, UTC)
+    hour_ends = datetime.fromtimestamp(time.time() + 30 + options.stations / 3 + options.seconds * 0.7, UTC)
     calendar = {"timezone": "UTC", "gas_day_start": f"{hour_ends:%H:%M}"}
     stations = [
         SyntheticStation(f"s{n:03}", sample_period_s=1, condition_period_s=1, **calendar)

@@ -1,5 +1,6 @@
 """A worker process: passes over its share of the stations again and again."""
 
+import gc
 import logging
 import signal
 import time
@@ -23,7 +24,7 @@ from gasledger.store.spool import arrivals
 from gasledger.store.workspace import Workspace
 
 # The slow steps get this much of each pass, so that a backlog at one station does not delay the running intervals.
-_SLOW_STEPS_S = 0.5
+_SLOW_STEPS_S = 0.25
 _SHORTEST_PASS_S = 0.2
 _FINISH_S = 10
 _CACHE_BYTES = 512 << 20
@@ -119,6 +120,8 @@ def work(root: Path, number: int, count: int, form: LogFormat, pipe: Connection)
         signal.signal(each, signal.SIG_IGN)
     start_logging(SiteFolder.find(root), form)
     threadpool_limits(1)
+    # Reading messages makes many objects, and each collection would go through all of the libraries' too.
+    gc.freeze()
     trouble, worker, pause = Trouble("worker_failed", f"worker {number}"), None, 0.0
     with suppress(EOFError, ConnectionError):
         while not pipe.poll(pause):
