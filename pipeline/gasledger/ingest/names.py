@@ -5,8 +5,12 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
+from gasledger.core.arrays import Ints
 from gasledger.errors import GasledgerError
 from gasledger.ingest.readings import quoted
+from gasledger.ingest.zones import clock_text
 from gasledger.station.channels import CHANNELS, Channel, channel_unit, find_channel, fold_name
 from gasledger.station.sources import ReadSpec, Source, Tag, fold_tag
 from gasledger.station.units import (
@@ -33,6 +37,7 @@ _BRACKETED = (re.compile(r"(.*?)\s*\[([^\[]*)\]"), re.compile(r"(.*?)\s*\(((?:[^
 _KIND_WORD = re.compile(r"(?<![a-z])(?:(gauge)|absolute|abs)(?![a-z])|\((?:(g)|a)\)", re.IGNORECASE)
 _ZONE_WORD = re.compile(r"(.*?)[\s_]*((?:utc|gmt)(?:\s*[+-][\d:]+)?|local)[\s_]*(.*)", re.IGNORECASE)
 _QUALITY_OF = re.compile(r"(.+?)[\s_.:/-]+(?:quality|status|flag|q)", re.IGNORECASE)
+_LINE_PRESSURES = ("pressure", "pressure_backup")
 _SUMS = {"total", "sum", "rawsum", "rawtotal", "unnormalizedtotal", "unnormalisedtotal", "summe", "сумма", "сума"}
 _LONGEST_NAME = 200
 _MOLAR_UNITS = ("mol%", "mol/mol")
@@ -217,13 +222,23 @@ class Vocabulary:
             )
         run = self.run_named(given)
         expected = self.spec.pressure_kinds.get(run)
-        is_line_pressure = meaning.channel.name in ("pressure", "pressure_backup")
-        if is_line_pressure and meaning.kind and expected and meaning.kind != expected:
+        if meaning.channel.name in _LINE_PRESSURES and meaning.kind and expected and meaning.kind != expected:
             raise GasledgerError(
                 f"{quoted(meaning.name)} is {meaning.kind} pressure, but the transmitter of run {run} has "
                 f'kind = "{expected}"; correct one of the two'
             )
         return run
+
+    def check_dated_kind(self, meaning: Meaning, run: str, time: Ints) -> None:
+        """Where a transmitter's kind changes on a date, a header must agree with it at the time of each reading."""
+        if meaning.kind and meaning.channel.name in _LINE_PRESSURES and (history := self.spec.dated_kinds.get(run)):
+            starts, kinds = map(np.array, zip(*history, strict=True))
+            expected = kinds[np.searchsorted(starts, time, side="right") - 1]
+            if (wrong := np.flatnonzero(expected != meaning.kind)).size:
+                raise GasledgerError(
+                    f"{quoted(meaning.name)} is {meaning.kind} pressure, but at {clock_text(time[wrong[0]])} UTC the "
+                    f'transmitter of run {run} has kind = "{expected[wrong[0]]}"; correct one of the two'
+                )
 
 
 def is_stray_component(header: str, unit_beside: str, *, in_analysis: bool) -> bool:

@@ -224,6 +224,8 @@ class _TableReader:
                 for readings in _by_presence(owner, time, rows, channels):
                     if not owner and self._plan.run is not None:
                         _refuse_gas_per_run(readings)
+                    for name in readings.values:
+                        self._vocabulary.check_dated_kind(channels[name].meaning, owner, readings.time)
                     yield readings
 
     def _long(self, batch: Batch, time: Ints) -> Iterator[Readings]:
@@ -245,7 +247,9 @@ class _TableReader:
                 cause = f"{quoted(holder)} and {quoted(tag)} are both {channel}"
                 raise RowError(row, f"{cause}; map one of them alone in a [[sources]] table, or give each its run")
             self._record(meaning, owner)
-            yield from _by_presence(owner, time if rows is None else time[rows], None, {channel: series})
+            for readings in _by_presence(owner, time if rows is None else time[rows], None, {channel: series}):
+                self._vocabulary.check_dated_kind(meaning, owner, readings.time)
+                yield readings
 
     def _tag_meaning(self, tag: str, unit: str, row: int) -> Meaning | None:
         try:

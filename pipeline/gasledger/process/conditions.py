@@ -1,6 +1,6 @@
 """Pressure, temperature and other instruments' readings at the time of each flow sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from gasledger.process.samples import Estimate, estimate_of
 from gasledger.process.timeline import Timeline, latest_at
 from gasledger.process.window import Window
 from gasledger.station.channels import CHANNELS
+from gasledger.station.checks import POSSIBLE
+from gasledger.station.instruments import PressureTransmitter
 
 _ATMOSPHERE = 101_325.0
 CAUSES = {
@@ -119,7 +121,7 @@ class Condition:
     @property
     def lowest(self) -> float:
         """The reading that stands for nothing at all: a vacuum, or absolute zero."""
-        return -_ATMOSPHERE if getattr(self._instrument, "kind", "") == "gauge" else 0.0
+        return _lowest(self._instrument)
 
     def _look_back(self, channel: str, moments: Ints, age: int) -> _Series:
         return self._read(self._window.aside(int(moments[0]), int(moments[-1]) + 1), channel, age)
@@ -130,15 +132,43 @@ class Condition:
         frame = window.read(self._owner, channel, [channel], back + min(back, context))
         if context > back and not moved_by(frame.time, frame.values[channel], window.start - back):
             frame = window.read(self._owner, channel, [channel], back + context)
-        values = frame.values[channel]
-        # A failed transmitter is driven to an end of its range, so the ends themselves are not believed.
-        low, high = getattr(instrument, "limits", None) or instrument.range or (-np.inf, np.inf)
-        if instrument.dimension == "fraction":
-            valid = (values >= max(low, 0.0)) & (values <= min(high, 1.0))
-        else:
-            valid = (values > max(low, self.lowest) + _rounding(low)) & (values < high - _rounding(high))
-        stuck = frozen(frame.time, values, context // 2) & valid if context else np.zeros(len(values), bool)
-        return _Series(frame.time, values, valid, stuck)
+        time, values = frame.time, frame.values[channel]
+        valid = _believable(instrument, self._channel, values)
+        stuck = frozen(time, values, context // 2) & valid if context else np.zeros(len(values), bool)
+        series = _Series(time, values, valid, stuck)
+        return self._in_own_kind(series) if isinstance(instrument, PressureTransmitter) else series
+
+    def _in_own_kind(self, series: _Series) -> _Series:
+        """Converts the readings from beyond a dated change between gauge and absolute pressure."""
+        window, run, time = self._window, self._run, series.time
+        for epoch in window.epochs:
+            other = epoch.settings.runs[run].pressure if run in epoch.settings.runs else None
+            if other is None or _lowest(other) == self.lowest:
+                continue
+            if (rows := np.flatnonzero((time >= epoch.start) & (time < epoch.end))).size:
+                sign, gauge_side = (1, epoch.settings) if other.kind == "gauge" else (-1, window.settings)
+                assert gauge_side.barometer is not None
+                then = window.aside(int(time[rows[0]]), int(time[rows[-1]]) + 1)
+                air = Condition(then, run, "", "barometric_pressure", gauge_side.barometer).measured_at(time[rows])
+                values, valid = series.values.copy(), series.valid.copy()
+                valid[rows] = _believable(other, "pressure", values[rows]) & np.isfinite(air)
+                values[rows] += sign * air
+                series = replace(series, values=values, valid=valid)
+        return series
+
+
+def _lowest(instrument: Transmitter) -> float:
+    return -_ATMOSPHERE if getattr(instrument, "kind", "") == "gauge" else 0.0
+
+
+def _believable(instrument: Transmitter, channel: str, values: Floats) -> Bools:
+    low, high = getattr(instrument, "limits", None) or instrument.range or (-np.inf, np.inf)
+    if instrument.dimension == "fraction":
+        return (values >= max(low, 0.0)) & (values <= min(high, 1.0))
+    least, most = POSSIBLE[channel]
+    # A failed transmitter is driven to an end of its range, so the ends themselves are not believed.
+    low, high = max(low, least + _lowest(instrument)) + _rounding(low), min(high - _rounding(high), most)
+    return (values > low) & (values < high)
 
 
 def _rounding(end: float) -> float:

@@ -2,6 +2,7 @@
 
 from sqlalchemy import Connection, delete
 
+from gasledger.core.instants import DAWN, FOREVER
 from gasledger.process.affected import affected_ranges
 from gasledger.process.inbox import forget_seen
 from gasledger.station.calendar import Period
@@ -68,7 +69,17 @@ def _queue_recomputation(connection: Connection, old: Station, new: Station, cau
     with_data = {span for version in (old, new) for span in affected_ranges(connection, version, spans)}
     with_data |= stored_spans(connection, new.id)
     ranges = [(max(start, low), min(end, high)) for start, end in with_data for low, high in changed]
+    # A reading is taken across a change as what it was when it was made, and a counter's step may span a shut-in.
+    felt = [span for span in changed if _seen_from_afar(old, span[0]) != _seen_from_afar(new, span[0])]
+    edges = [(edge, edge) for span in felt for edge in span if DAWN < edge < FOREVER]
+    ranges += affected_ranges(connection, new, edges)
     enqueue(connection, new.id, new.calendar, [(start, end) for start, end in ranges if start < end], cause)
+
+
+def _seen_from_afar(station: Station, moment: int) -> dict[str, tuple[bool, str | None]]:
+    """What of the settings at one time bears on the results of another."""
+    runs = station.settings_at(moment).runs
+    return {name: (run.in_service, run.pressure.kind if run.pressure else None) for name, run in runs.items()}
 
 
 def _queue_rereads(connection: Connection, old: Station, new: Station) -> None:

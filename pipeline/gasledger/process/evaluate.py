@@ -30,6 +30,8 @@ class _Slot:
     settings: Settings
     parts: list[Part] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+    span: int = 0
+    """For how much of the interval the station has this run."""
 
 
 def whole_intervals(calendar: Calendar, start: int, end: int) -> tuple[int, int]:
@@ -51,7 +53,7 @@ def evaluate(station: Station, readings: ReadingSource, start: int, end: int) ->
             for run, slot in slots.items():
                 in_total, reference = slot.settings.runs[run].in_total, _reference(slot.settings)
                 interval = Interval(station.id, run, first, last, day, len(day_edges) - 1, in_total, reference)
-                fill_interval(interval, slot.parts)
+                fill_interval(interval, [*slot.parts, Part(covered=last - first - slot.span)])
                 if slot.settings.limits:
                     slot.findings += check_limits(interval, slot.settings.limits)
                 interval.findings = episodes(slot.findings)
@@ -70,11 +72,13 @@ def _gather(station: Station, readings: ReadingSource, edges: list[int]) -> list
     for epoch in station.epochs_within(edges[0], edges[-1]):
         cuts = [epoch.start, *(edge for edge in edges if epoch.start < edge < epoch.end), epoch.end]
         first = bisect.bisect_right(edges, epoch.start) - 1
-        window = Window(epoch.settings, readings, np.array(cuts))
+        window = Window(epoch.settings, readings, np.array(cuts), station.epochs)
         runs = _sum_runs(window)
         for run, parts in runs.items():
             for cell, part in enumerate(parts):
-                slots[first + cell].setdefault(run, _Slot(epoch.settings)).parts.append(part)
+                slot = slots[first + cell].setdefault(run, _Slot(epoch.settings))
+                slot.parts.append(part)
+                slot.span += cuts[cell + 1] - cuts[cell]
         for finding in window.findings:
             cells = range(
                 max(bisect.bisect_right(cuts, finding.start) - 1, 0), bisect.bisect_left(cuts[:-1], finding.end)
@@ -91,7 +95,7 @@ def measurements(
     """A run's samples in one interval, on each side of any dated change."""
     for epoch in station.epochs_within(start, end):
         if run in epoch.settings.runs and epoch.settings.runs[run].in_service:
-            window = Window(epoch.settings, readings, np.array([epoch.start, epoch.end]))
+            window = Window(epoch.settings, readings, np.array([epoch.start, epoch.end]), station.epochs)
             if measurement := measure(window, run, *gas_of(window)):
                 yield epoch.settings, measurement
 
@@ -107,7 +111,7 @@ def _sum_runs(window: Window) -> dict[str, list[Part]]:
     spans, parts = np.diff(window.edges).tolist(), {}
     for name, run in window.settings.runs.items():
         if not run.in_service:
-            parts[name] = [Part.shut_in(span) for span in spans]
+            parts[name] = [Part.shut_in(span, has_energy=window.settings.gives_energy) for span in spans]
         elif measurement := measure(window, name, analyses, gas):
             if window.settings.limits:
                 measurement.details.update(condition_limits(measurement.influences, measurement.conversion))

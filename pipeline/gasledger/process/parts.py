@@ -9,6 +9,7 @@ import numpy as np
 from gasledger.core.arrays import Floats
 from gasledger.core.instants import SECOND
 from gasledger.core.uncertainty.budget import DIRECTIONS, QUANTITIES, Direction, Line, Source
+from gasledger.errors import GasledgerError
 from gasledger.process.contributions import contributions
 from gasledger.process.measure import Measurement
 from gasledger.store.columns import DEVICE_VOLUME, FIXED_POINT, quantity_column
@@ -17,6 +18,7 @@ from gasledger.store.records import Interval
 # More digits would only record rounding noise.
 _BUDGET_DIGITS = 7
 _MEAN_DIGITS = 10
+_LARGEST_AMOUNT = 2**63 // FIXED_POINT
 
 
 @dataclass
@@ -35,8 +37,9 @@ class Part:
     """The span of each channel and method."""
 
     @classmethod
-    def shut_in(cls, span: int) -> "Part":
-        return cls(covered=span, amounts={quantity_column(q, d): 0.0 for d in DIRECTIONS for q in QUANTITIES})
+    def shut_in(cls, span: int, *, has_energy: bool) -> "Part":
+        quantities = [quantity for quantity in QUANTITIES if has_energy or quantity != "energy"]
+        return cls(covered=span, amounts={quantity_column(q, d): 0.0 for d in DIRECTIONS for q in quantities})
 
 
 def sum_cells(measurement: Measurement) -> list[Part]:
@@ -107,6 +110,11 @@ def fill_interval(interval: Interval, parts: Sequence[Part]) -> None:
     for column in interval.quantities:
         lacking = any("standard_volume_m3" in part.amounts and column not in part.amounts for part in parts)
         if (known := [part.amounts[column] for part in parts if column in part.amounts]) and not lacking:
+            if not sum(known) < _LARGEST_AMOUNT:
+                raise GasledgerError(
+                    f"run {interval.run}: {column} comes to {sum(known):.3g} in one interval, which is too large to "
+                    "store; check the units and factors of the station file"
+                )
             interval.quantities[column] = round(sum(known) * FIXED_POINT)
 
     lines: dict[tuple[Source, Direction], Floats] = {}

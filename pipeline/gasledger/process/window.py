@@ -9,6 +9,7 @@ from gasledger.core.arrays import Bools, Ints
 from gasledger.process.findings import stretches
 from gasledger.process.readings import Frame, ReadingSource
 from gasledger.station.settings import Settings
+from gasledger.station.station import Epoch
 from gasledger.store.records import Finding
 
 
@@ -22,6 +23,8 @@ class Window:
     settings: Settings
     readings: ReadingSource
     edges: Ints
+    epochs: Sequence[Epoch]
+    """All of the station's, for readings from the other side of a change."""
     findings: list[Finding] = field(default_factory=list)
 
     @property

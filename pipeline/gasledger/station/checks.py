@@ -33,6 +33,19 @@ _Bounded = Field(le=1000 * 86400)
 Span = Annotated[Delay, _Bounded]
 _Period = Annotated[Duration, _Bounded]
 
+POSSIBLE = {
+    "pressure": (0.0, 300e6),
+    "temperature": (0.0, 1000.0),
+    "barometric_pressure": (40e3, 120e3),
+    "density": (0.0, 2000.0),
+    "standard_density": (0.05, 10.0),
+    "relative_density": (0.05, 10.0),
+    "gross_calorific_value": (0.0, 300e6),
+}
+"""In SI. Whatever an instrument's range, a value beyond these is a logger's mark for "none", or in the wrong unit."""
+LARGEST_FLOW = 1e6 / 3600
+"""The same for the actual flow of a meter that states no range."""
+
 
 class MeterChecks(Table):
     gap_factor: float = Field(2.5, ge=1)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from gasledger.errors import GasledgerError
-from gasledger.station.checks import BarometerChecks, DensityChecks, PressureChecks, TemperatureChecks
+from gasledger.station.checks import POSSIBLE, BarometerChecks, DensityChecks, PressureChecks, TemperatureChecks
 from gasledger.station.error_terms import DeviceError, ErrorTerm, check_terms
 from gasledger.station.fields import (
     AbsolutePressure,
@@ -120,6 +120,14 @@ class Barometer(Transmitter, BarometerChecks):
     """Used in place of readings of `barometric_pressure`."""
     varies: tuple[AbsolutePressure, AbsolutePressure] | None = None
     """The lowest and highest value for which the constant stands."""
+
+    @model_validator(mode="after")
+    def _is_the_atmosphere(self) -> Self:
+        low, high = POSSIBLE["barometric_pressure"]
+        for key, value in (("constant", self.constant), ("fallback", self.fallback)):
+            if value is not None and not low < value < high:
+                raise GasledgerError(f"{key}: the atmosphere is at {low / 1e3:g} to {high / 1e3:g} kPa; check the unit")
+        return self
 
 
 class Densitometer(Transmitter, DensityChecks):

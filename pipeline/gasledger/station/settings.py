@@ -139,6 +139,10 @@ class Settings(Table):
         return Calendar(self.timezone, self.gas_day_start, microseconds(self.interval))
 
     @property
+    def gives_energy(self) -> bool:
+        return self.gas_quality is None or self.gas_quality.gross_calorific_value is not None
+
+    @property
     def analysis(self) -> GasAnalysis | None:
         """None where the gas is known only by [gas_quality]."""
         return self.chromatograph or self.composition

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
@@ -156,6 +156,8 @@ class ReadSpec:
     pressure_kinds: Mapping[str, PressureKind] = field(default_factory=dict)
     volume_fractions: bool = False
     sources: tuple[Source, ...] = ()
+    dated_kinds: Mapping[str, Sequence[tuple[int, PressureKind]]] = field(default_factory=dict)
+    """In place of `pressure_kinds`, for a run whose kind changes: each kind, and from when it holds."""
 
     def source_for(self, file_name: str, member: str | None = None) -> Source:
         """The first table that matches the file or, in a zip archive, its `member`."""
@@ -172,4 +174,5 @@ class ReadSpec:
         ]
         zone = self.timezone if archive else sources[0].timezone or self.timezone
         settings = [zone, sorted(self.runs), dict(self.pressure_kinds), self.volume_fractions, tables]
+        settings += [dict(self.dated_kinds)] if self.dated_kinds else []
         return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()

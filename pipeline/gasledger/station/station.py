@@ -13,6 +13,7 @@ from gasledger.station.changes import Change
 from gasledger.station.documents import parse_toml, validate
 from gasledger.station.settings import Settings
 from gasledger.station.sources import ReadSpec
+from gasledger.station.units import PressureKind
 
 _NOT_COMPUTED = {"name": "", "sources": (), "price": None}
 
@@ -50,19 +51,17 @@ class Station:
     @property
     def read_spec(self) -> ReadSpec:
         first = self.epochs[0].settings
-        kinds: dict[str, set[str]] = {}
+        kinds: dict[str, list[tuple[int, PressureKind]]] = {}
         for epoch in self.epochs:
             for name, run in epoch.settings.runs.items():
-                kinds.setdefault(name, set()).update([run.pressure.kind] if run.pressure else [])
+                history = kinds.setdefault(name, [])
+                if run.pressure and (not history or history[-1][1] != run.pressure.kind):
+                    history.append((epoch.start if history else DAWN, run.pressure.kind))
         return ReadSpec(
             timezone=first.timezone,
             runs=tuple(kinds),
-            pressure_kinds={
-                name: run.pressure.kind
-                for epoch in self.epochs
-                for name, run in epoch.settings.runs.items()
-                if run.pressure and len(kinds[name]) == 1
-            },
+            pressure_kinds={name: history[0][1] for name, history in kinds.items() if len(history) == 1},
+            dated_kinds={name: history for name, history in kinds.items() if len(history) > 1},
             volume_fractions="volume" in _bases(epoch.settings for epoch in self.epochs),
             sources=first.sources,
         )
@@ -121,4 +120,18 @@ def parse_station(station_id: str, text: str) -> Station:
         if unknown := sorted(set(source.named_runs) - runs):
             raise GasledgerError(f"{place}: sources[{number}]: no run '{unknown[0]}'; {suggestion(unknown[0], runs)}")
     spans = itertools.pairwise([*versions, FOREVER])
-    return Station(station_id, text, tuple(Epoch(start, end, *versions[start]) for start, end in spans))
+    epochs = tuple(Epoch(start, end, *versions[start]) for start, end in spans)
+    _check_totals(place, epochs)
+    return Station(station_id, text, epochs)
+
+
+def _check_totals(place: str, epochs: tuple[Epoch, ...]) -> None:
+    """A run's interval is in the station's total as a whole, or not at all."""
+    for before, after in itertools.pairwise(epochs):
+        old, new, calendar = before.settings.runs, after.settings.runs, after.settings.calendar
+        moved = [name for name in new if name in old and old[name].in_total != new[name].in_total]
+        if moved and after.start not in calendar.edges(calendar.day_of(after.start)):
+            raise GasledgerError(
+                f"{place}: changes: runs.{moved[0]}.in_total changes at {calendar.local(after.start).isoformat()}, "
+                "within an interval; date it at the start of one"
+            )

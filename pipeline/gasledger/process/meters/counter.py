@@ -8,17 +8,20 @@ from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.instants import DAY, FOREVER, SECOND, microseconds
 from gasledger.process.conditions import Condition
 from gasledger.process.instruments import instruments_of
-from gasledger.process.meters.signals import OVERLOAD, under_alarm
+from gasledger.process.meters.signals import IMPOSSIBLE_FLOW, OVERLOAD, under_alarm
 from gasledger.process.meters.totals import Totaliser
 from gasledger.process.reach import counter_context, counter_margins, longest_bridge, longest_step
 from gasledger.process.readings import Frame
 from gasledger.process.samples import Estimate, MeterSamples, estimate_of
 from gasledger.process.timeline import grid_within
 from gasledger.process.window import Window
+from gasledger.station.checks import LARGEST_FLOW
 from gasledger.station.meters.counter import CounterMeter
 
 # The search for the other end of a gap starts with a day, and widens by this.
 _WIDENING = 8
+# No device makes more standard volume than this of a cubic metre.
+_LARGEST_CONVERSION = 1000
 
 
 def read(window: Window, run: str, meter: CounterMeter) -> MeterSamples:
@@ -35,7 +38,7 @@ def read(window: Window, run: str, meter: CounterMeter) -> MeterSamples:
     steps = counter.steps(time, frame.values["counter"][usable])
     start, end = time[:-1], time[1:]
     spans = end - start
-    jump = steps.counted > (counter.fastest or np.inf) * np.maximum(spans, counter.period)
+    jump = steps.counted > (counter.fastest or LARGEST_FLOW / SECOND) * np.maximum(spans, counter.period)
     reached = spans <= max(counter.longest_step, longest_bridge(meter))
     is_gap = spans > counter.longest_step
     noticed = np.where(is_gap, end - counter.period, start)
@@ -44,7 +47,7 @@ def read(window: Window, run: str, meter: CounterMeter) -> MeterSamples:
         ("counter_wrap", "the counter has passed its rollover", steps.wrap),
         ("counter_reset", f"{reset}; what passed meanwhile is unknown", steps.reset),
         ("counter_backward", "the counter has stepped back a little", steps.backward),
-        ("out_of_range", OVERLOAD, jump),
+        ("out_of_range", OVERLOAD.format("flow") if meter.range else IMPOSSIBLE_FLOW, jump),
     ):
         window.report(run, kind, "meter", cause, where & reached, noticed, end)
 
@@ -53,15 +56,26 @@ def read(window: Window, run: str, meter: CounterMeter) -> MeterSamples:
     periods = np.where(is_gap, counter.period, counter.longest_step)[known]
     which, first, last = grid_within(start[known], end[known], periods, window.start, window.end)
     step = known[which]
-    samples = MeterSamples(first, last, (steps.counted / spans * SECOND)[step], range_checked=True)
+    seconds = _in_service(window, run, start[step], end[step]) / SECOND
+    samples = MeterSamples(first, last, steps.counted[step] / seconds, range_checked=True)
     if np.isfinite(device := frame.values["standard_counter"][usable]).any():
-        samples.device_rate = (_device_steps(meter, counter, time, device) / spans * SECOND)[step]
+        rate = _device_steps(meter, counter, time, device)[step] / seconds
+        samples.device_rate = np.where(rate < _LARGEST_CONVERSION * LARGEST_FLOW, rate, np.nan)
     if (spread := is_gap[step]).any():
         samples.estimates = [_spread(window, run, meter, spread, start[step], end[step])]
         cause = "what was counted across a gap is spread evenly over it"
         window.report(run, "substituted", "meter", cause, spread, first, last)
     samples.estimates += _unsteady(window, run, meter, samples, ~spread & (samples.signal > 0))
     return samples
+
+
+def _in_service(window: Window, run: str, start: Ints, end: Ints) -> Ints:
+    """For how long in each step the run is not shut in. All that the step counts passed in that time."""
+    spans = end - start
+    for epoch in window.epochs:
+        if run in epoch.settings.runs and not epoch.settings.runs[run].in_service:
+            spans -= np.clip(end, epoch.start, epoch.end) - np.clip(start, epoch.start, epoch.end)
+    return spans
 
 
 def _totaliser(meter: CounterMeter) -> Totaliser:

@@ -22,6 +22,11 @@ PathSolver = Callable[[Mapping[str, Floats]], tuple[list[Floats], list[Floats]]]
 
 # Stratified gas can part the sound speeds by more than a path's failure limit, but not by this.
 _SLOW_FAILURE_LIMIT = 0.05
+# In m/s, and wide enough for any gas and for a test on water.
+_SOUND_SPEEDS = (100.0, 2500.0)
+_LARGEST_MACH = 0.5
+# Convection can drive two paths in opposite directions, but not both at this many m/s.
+_BRISK = 1.0
 # A velocity profile of unknown shape can put the live paths' mean off by this.
 _UNKNOWN_PROFILE_ERROR = 0.1
 # Recent samples usually suffice, so only this part of the learning period is read at first.
@@ -114,8 +119,22 @@ def _weighted(weights: Floats, rows: Floats) -> Floats:
 
 def _failures(checks: UltrasonicChecks, time: Ints, velocity: Floats, sound_speed: Floats) -> dict[str, Bools]:
     found = {"the path gives no valid reading": ~np.isfinite(velocity + sound_speed)}
-    lowest = np.fmin.reduce(sound_speed)
-    apart = np.flatnonzero(np.fmax.reduce(sound_speed) - lowest > checks.path_failure_limit * lowest)
+    lowest, highest = np.fmin.reduce(sound_speed), np.fmax.reduce(sound_speed)
+    backmost, foremost = np.fmin.reduce(velocity), np.fmax.reduce(velocity)
+    slowest, fastest = _SOUND_SPEEDS
+    if (lowest < slowest).any() or (highest > fastest).any():
+        cause = "no gas has the path's sound speed; check the units of its readings and its length"
+        found[cause] = (sound_speed < slowest) | (sound_speed > fastest)
+    if (np.fmax(foremost, -backmost) > _LARGEST_MACH * lowest).any():
+        found["the path's velocity is over half its sound speed"] = np.abs(velocity) > _LARGEST_MACH * sound_speed
+    brisk = max(checks.min_velocity, _BRISK)
+    if ((foremost > brisk) & (backmost < -brisk)).any():
+        forward, backward = velocity > brisk, velocity < -brisk
+        lead = forward.sum(axis=0) - backward.sum(axis=0)
+        cause = "the path runs against the others; if it lasts, check whether its two columns are swapped"
+        found[cause] = (forward & (lead <= 0)) | (backward & (lead >= 0))
+
+    apart = np.flatnonzero(highest - lowest > checks.path_failure_limit * lowest)
     if len(apart):
         slow = np.abs(_median(velocity[:, apart])) < checks.min_velocity
         limit = np.where(slow, max(_SLOW_FAILURE_LIMIT, checks.path_failure_limit), checks.path_failure_limit)

@@ -13,6 +13,10 @@ from gasledger.process.readings import Frame
 from gasledger.process.samples import MeterSamples
 from gasledger.process.timeline import latest_at, standing_until
 from gasledger.process.window import Window
+from gasledger.station.checks import LARGEST_FLOW
+
+OVERLOAD = "the {} is above the meter's `overload_limit`"
+IMPOSSIBLE_FLOW = "the flow is above 1 000 000 m3/h; if that is real, give the meter a `range`"
 
 
 def read_meter(window: Window, run: str, channels: Sequence[str]) -> Frame:
@@ -27,21 +31,19 @@ def sample_ends(window: Window, run: str, time: Ints) -> Ints:
     return standing_until(time, microseconds(meter.sample_period), longest_step(meter))
 
 
-def as_samples(window: Window, run: str, frame: Frame, signal: Floats, *, is_flow: bool = False) -> MeterSamples:
-    until = sample_ends(window, run, frame.time)
+def single_channel(window: Window, run: str, channel: str) -> MeterSamples:
+    """The samples of a meter whose signal is one channel as recorded."""
+    frame = read_meter(window, run, [channel])
+    signal, until, is_flow = frame.values[channel], sample_ends(window, run, frame.time), channel == "flow"
     bad = ~np.isfinite(signal)
     window.report(run, "bad_reading", "meter", "the meter's reading is bad", bad, frame.time, until)
     bad |= condemned(window, run, frame.time, until, signal)
     if is_flow:
         bad |= overloaded(window, run, np.where(bad, np.nan, signal) if bad.any() else signal, frame.time, until)
+    elif ends := window.settings.runs[run].meter.range_of(channel):
+        bad |= _beyond(window, run, channel, ends, np.where(bad, np.nan, signal), frame.time, until)
     signal = np.where(bad, np.nan, signal) if bad.any() else signal
     return MeterSamples(frame.time, until, signal, range_checked=is_flow)
-
-
-def single_channel(window: Window, run: str, channel: str) -> MeterSamples:
-    """The samples of a meter whose signal is one channel as recorded."""
-    frame = read_meter(window, run, [channel])
-    return as_samples(window, run, frame, frame.values[channel], is_flow=channel == "flow")
 
 
 def condemned(window: Window, run: str, time: Ints, until: Ints, signal: Floats) -> Bools:
@@ -77,13 +79,18 @@ def overloaded(window: Window, run: str, flow: Floats, start: Ints, end: Ints) -
     """Marks and reports flows far above the meter's range. One a little above it is reported, and still counted."""
     meter = window.settings.runs[run].meter
     if meter.range is None:
-        return np.zeros(len(flow), bool)
-    upper, size = max(map(abs, meter.range)), np.abs(flow)
-    bad = size > upper * meter.overload_limit * (1 + ROUNDING)
-    window.report(run, "out_of_range", "meter", OVERLOAD, bad, start, end)
-    high = (size >= upper * (1 - ROUNDING)) & ~bad
-    window.report(run, "meter_range", "meter", "the flow is at or above the end of the meter's range", high, start, end)
+        bad = np.abs(flow) > LARGEST_FLOW
+        window.report(run, "out_of_range", "meter", IMPOSSIBLE_FLOW, bad, start, end)
+        return bad
+    return _beyond(window, run, "flow", meter.range, flow, start, end)
+
+
+def _beyond(
+    window: Window, run: str, name: str, ends: tuple[float, float], values: Floats, start: Ints, end: Ints
+) -> Bools:
+    upper, size, what = max(map(abs, ends)), np.abs(values), name.replace("_", " ")
+    bad = size > upper * window.settings.runs[run].meter.overload_limit * (1 + ROUNDING)
+    window.report(run, "out_of_range", "meter", OVERLOAD.format(what), bad, start, end)
+    cause = f"the {what} is at or above the end of the meter's range"
+    window.report(run, "meter_range", "meter", cause, (size >= upper * (1 - ROUNDING)) & ~bad, start, end)
     return bad
-
-
-OVERLOAD = "the flow is above the meter's `overload_limit`"
