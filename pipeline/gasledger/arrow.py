@@ -58,6 +58,19 @@ def text_array(texts: Sequence[str]) -> Array:
     return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
 
 
+def list_array(values: Sequence[Any], kind: pa.DataType) -> Array:
+    """From Python's values, an instant being a number. Only a float may be None."""
+    if kind == pa.string():
+        return text_array(values)
+    if kind == pa.float64():
+        return float_array(np.array(values, np.float64), np.array([value is not None for value in values]))
+    if kind == pa.bool_():
+        return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(np.packbits(values, bitorder="little"))])
+    if kind == pa.date32():
+        return to_arrow(np.array(values, "datetime64[D]").astype(np.int32), kind)
+    return to_arrow(np.array(values, f"int{kind.bit_width}"), kind)
+
+
 def byte_matrix(texts: Array) -> NDArray[np.uint8] | None:
     """One row of bytes for each text, if all are equally long."""
     _, offsets, data = texts.buffers()

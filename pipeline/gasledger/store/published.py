@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from sqlalchemy import Connection, delete, select
 
-from gasledger.arrow import INSTANT
+from gasledger.arrow import INSTANT, list_array
 from gasledger.core.uncertainty.budget import QUANTITIES
 from gasledger.station.calendar import Period
 from gasledger.store.columns import FIGURE_COLUMNS, quantity_column
@@ -83,7 +83,7 @@ def _replace(lake: Lake, key: str, name: str, rows: list[tuple[Any, ...]]) -> No
         lake.remove(key)
         return
     schema = SCHEMAS[name]
-    columns = [pa.array(column, field.type) for column, field in zip(zip(*rows, strict=True), schema, strict=True)]
+    columns = [list_array(column, field.type) for column, field in zip(zip(*rows, strict=True), schema, strict=True)]
     with lake.scratch() as scratch:
         pq.write_table(pa.Table.from_arrays(columns, schema=schema), scratch, compression="zstd")
         lake.place(scratch, key)
