@@ -15,8 +15,13 @@ def atomically(path: Path) -> Iterator[Path]:
     """A hidden file to write, which takes the place of `path` if nothing goes wrong."""
     if path.exists() and not path.is_file():
         raise GasledgerError(f"{path} is not an ordinary file; give the name of a file to write")
-    path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.touch()
+    except OSError as error:
+        cause = f"{error.filename} is no folder" if isinstance(error, FileExistsError) else error.strerror
+        raise GasledgerError(f"{path}: cannot be written: {cause}") from None
     try:
         yield draft
         _sync(draft)

@@ -96,11 +96,8 @@ def write_statement(
 ) -> Statement:
     """Write one self-contained page. The file appears whole or not at all."""
     statement = gather(workspace, station, Period.parse(period) if isinstance(period, str) else period, as_of)
-    try:
-        with atomically(Path(output)) as draft:
-            draft.write_bytes(as_document(statement).encode())
-    except OSError as error:
-        raise GasledgerError(f"{output}: cannot be written: {error.strerror}") from None
+    with atomically(Path(output)) as draft:
+        draft.write_bytes(as_document(statement).encode())
     return statement
 
 

@@ -96,7 +96,7 @@ def verify(
     from gasledger.station.calendar import Period
     from gasledger.store.workspace import Workspace
 
-    if archive is None and station and period is None and Path(station).is_file():
+    if archive is None and station and period is None and (Path(station).is_file() or station.endswith(".zip")):
         archive, station = Path(station), None
     if archive is not None:
         if station or not recompute:
