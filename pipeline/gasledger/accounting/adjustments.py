@@ -14,8 +14,8 @@ from gasledger.errors import GasledgerError, suggestion
 from gasledger.station.calendar import Period
 from gasledger.store import ledger
 from gasledger.store.billed import billed_lines, computed_lines, find_proposals, in_feed_order
-from gasledger.store.columns import BILLED_COLUMNS, to_decimal
-from gasledger.store.lines import adjustment_lines
+from gasledger.store.columns import BILLED_COLUMNS, difference, to_decimal
+from gasledger.store.lines import adjustment_lines, billed_for_other_times
 from gasledger.store.station_files import StationVersion
 from gasledger.store.tables.accounts import billed, decisions
 from gasledger.store.workspace import Workspace
@@ -57,7 +57,7 @@ def _row(connection: Connection, version: StationVersion, proposal: dict[str, An
     }
     for name in BILLED_COLUMNS:
         old, new = proposal[f"old_{name}_e6"], proposal[f"new_{name}_e6"]
-        amounts = {"old": old, "new": new, "difference": (new or 0) - (old or 0)}
+        amounts = {"old": old, "new": new, "difference": difference(old, new)}
         row |= {f"{side}_{name}": to_decimal(amount) for side, amount in amounts.items()}
     return {name: row[name] for name in ADJUSTMENT_COLUMNS}
 
@@ -86,11 +86,17 @@ def decide(
             raise GasledgerError(f"adjustment {match[0]} was {proposal['decision']} {detail}")
         verdict = {"gas_day": day, "number": number, "decision": decision, "author": author, "reason": reason.strip()}
         rows = {decisions: [verdict]}
+        so_far = billed_lines(connection, station, period)
+        if decision == "rejected" and billed_for_other_times(so_far, version.calendar.span(period)):
+            raise GasledgerError(
+                f"adjustment {match[0]} moves the bounds of the gas day, so rejecting it would have gas billed on two "
+                "days or on none; approve it, or put back the station file's gas_day_start and timezone"
+            )
         if decision == "approved":
             if unfinished := unfinished_work(connection, station, [day]):
                 raise GasledgerError(f"adjustment {match[0]} cannot be approved yet: {unfinished[0]}")
             corrected = computed_lines(connection, station, day, proposal["entry"])
-            lines = adjustment_lines(billed_lines(connection, station, period), corrected, number)
+            lines = adjustment_lines(so_far, corrected, number)
             names = [column.name for column in billed.c if column.name not in ("station", "entry", "feed_position")]
             rows[billed] = in_feed_order(connection, [{name: line[name] for name in names} for line in lines])
         ledger.append(connection, station, "decision", f"adjustment {match[0]} {decision} by {author}", rows)

@@ -10,10 +10,11 @@ from sqlalchemy import Connection, select
 from gasledger.accounting.selection import Selection, one_station, selected_stations
 from gasledger.accounting.signatures import author_or_login, required_reason
 from gasledger.errors import GasledgerError
-from gasledger.station.calendar import Calendar, Period, now
+from gasledger.station.calendar import ONE_DAY, Calendar, Period, now
 from gasledger.store import ledger
-from gasledger.store.billed import computed_lines, in_feed_order
+from gasledger.store.billed import billed_lines, computed_lines, find_proposals, in_feed_order
 from gasledger.store.intervals import current_intervals
+from gasledger.store.lines import billed_for_other_times
 from gasledger.store.pending import pending_days
 from gasledger.store.records import Interval
 from gasledger.store.station_files import StationVersion
@@ -135,7 +136,20 @@ def _lacking(workspace: Workspace, connection: Connection, version: StationVersi
         lines[_MOST_NAMED:] = [f"and {len(lines) - _MOST_NAMED} more gaps; `gasledger events` lists them"]
     if calendar.span(Period(days[-1], days[-1]))[1] > now():
         lines.append(f"gas day {days[-1]} has not ended")
-    return lines + _not_taken_in(workspace, connection, version)
+    return [*lines, *_unsettled_neighbours(connection, version, days), *_not_taken_in(workspace, connection, version)]
+
+
+def _unsettled_neighbours(connection: Connection, version: StationVersion, days: list[date]) -> Iterator[str]:
+    """After a change of the gas day's start, a day that was billed before overlaps these, or leaves a gap."""
+    station = version.station
+    for day in sorted({day + step for day in days for step in (-ONE_DAY, ONE_DAY)}.difference(days)):
+        period = Period(day, day)
+        waiting = [row["number"] for row in find_proposals(connection, station, period) if not row["decision"]]
+        if waiting and billed_for_other_times(billed_lines(connection, station, period), version.calendar.span(period)):
+            yield (
+                f"gas day {day} is billed with other bounds, so gas would be billed on two days or on none; "
+                f"approve adjustment {station}:{day}:{waiting[0]} first"
+            )
 
 
 def _gaps(calendar: Calendar, day: date, intervals: list[Interval]) -> Iterator[tuple[int, int, str]]:
@@ -143,10 +157,13 @@ def _gaps(calendar: Calendar, day: date, intervals: list[Interval]) -> Iterator[
     counted = [interval for interval in intervals if interval.in_total]
     starts = {interval.start for interval in counted}
     yield from ((a, b, "no readings") for a, b in itertools.pairwise(calendar.edges(day)) if a not in starts)
+    has_energy = any(interval.quantities["energy_mj"] is not None for interval in counted)
     for interval in counted:
         if interval.quality == "incomplete":
             causes = sorted({f"{finding.channel}: {finding.cause}" for finding in interval.findings})
             yield interval.start, interval.end, f"run {interval.run} is incomplete ({'; '.join(causes)})"
+        elif has_energy and interval.quantities["energy_mj"] is None:
+            yield interval.start, interval.end, f"run {interval.run} has no energy, so the day has none"
 
 
 def _joined(gaps: list[tuple[int, int, str]]) -> list[tuple[int, int, str]]:

@@ -13,14 +13,16 @@ from sqlalchemy import Connection, Table, select
 
 from gasledger.accounting.adjustments import CHANGE_AMOUNTS
 from gasledger.accounting.closing import closings_of
+from gasledger.core.instants import DAY
 from gasledger.errors import GasledgerError
 from gasledger.process.parallel import Progress, no_progress
 from gasledger.process.snapshot import take_snapshot
 from gasledger.station.calendar import Period
-from gasledger.store.columns import BILLED_COLUMNS, QUALITIES, TOTAL, same_amount, to_decimal
+from gasledger.store.columns import BILLED_COLUMNS, QUALITIES, TOTAL, difference, to_decimal
 from gasledger.store.database import Database
 from gasledger.store.day_sums import add_days, day_sums
 from gasledger.store.lake import Lake
+from gasledger.store.lines import same_total
 from gasledger.store.migrations import migrate
 from gasledger.store.pending import pending_days
 from gasledger.store.station_files import station_version
@@ -116,17 +118,22 @@ def changes(
 
 
 def _differ(old: Tally, new: Tally) -> bool:
-    return old.quality != new.quality or not all(same_amount(old.quantity(n), new.quantity(n)) for n in BILLED_COLUMNS)
+    same = all(same_total(old.quantity(name), new.quantity(name), DAY) for name in BILLED_COLUMNS)
+    return old.quality != new.quality or not same
 
 
 def _comparison(before: list[Tally], after: list[Tally]) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for side, tallies in (("old", before), ("new", after)):
         row[f"{side}_quality"] = max((tally.quality for tally in tallies), key=QUALITIES.index)
-        for name in BILLED_COLUMNS:
-            known = [amount for tally in tallies if (amount := tally.quantity(name)) is not None]
-            row[f"{side}_{name}"] = to_decimal(sum(known) if known else None)
     for name in BILLED_COLUMNS:
-        row[f"difference_{name}"] = (row[f"new_{name}"] or 0) - (row[f"old_{name}"] or 0)
+        was, becomes = _sum(before, name), _sum(after, name)
+        amounts = {"old": was, "new": becomes, "difference": difference(was, becomes)}
+        row |= {f"{side}_{name}": to_decimal(amount) for side, amount in amounts.items()}
     old = row["old_standard_volume_m3"]
     return row | {"difference_pct": round(float(100 * row["difference_standard_volume_m3"] / old), 6) if old else None}
+
+
+def _sum(days: list[Tally], name: str) -> int | None:
+    known = [amount for tally in days if (amount := tally.quantity(name)) is not None]
+    return sum(known) if known else None

@@ -36,6 +36,7 @@ _SIGNALS = {"differential": LONE_SIGNALS[0], "frequency-difference": LONE_SIGNAL
 _LONGEST = 400 * DAY
 _LARGEST = 1e11
 _ICE_POINT = 273.15
+_HIGHEST_ATMOSPHERE = 110e3
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,7 @@ def _reading(settings: Settings, request: EditRequest, edit: Edit) -> Edit:
         is_absolute = channel.dimension in ("temperature", "density", "calorific value") or (
             transmitter.kind == "absolute" if transmitter else edit.channel == "barometric_pressure"
         )
-        if is_absolute and value <= 0:
+        if value <= (0 if is_absolute else -_HIGHEST_ATMOSPHERE if transmitter else -_LARGEST):
             raise GasledgerError(f"{channel.name} cannot be {request.value}")
     if abs(value) > (1e4 if edit.channel == "flow" else _LARGEST):
         raise GasledgerError(f"{channel.name} cannot be {request.value}")
@@ -184,6 +185,8 @@ def _quantity(settings: Settings, request: EditRequest, edit: Edit) -> Edit:
     if says_normal_conditions(unit_text) and abs(settings.reference.temperature - _ICE_POINT) > 0.01:
         raise GasledgerError(f"{request.value!r} is at 0 °C; give m3 at the station's reference conditions")
     quantity, scale = _QUANTITIES[unit.dimension]
+    if quantity == "energy" and settings.gas_quality and settings.gas_quality.gross_calorific_value is None:
+        raise GasledgerError("the station has no calorific value, so no volume follows from an energy; enter m3 or kg")
     value = number * unit.scale / scale
     if not 0 <= value < _LARGEST:
         raise GasledgerError(f"the quantity cannot be {request.value}; for gas that flowed back, give --reverse")

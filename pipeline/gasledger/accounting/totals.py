@@ -12,7 +12,7 @@ from gasledger.station.calendar import Period
 from gasledger.store.columns import FIGURE_COLUMNS, TOTAL
 from gasledger.store.day_sums import add_days, day_sums, sums_from_intervals
 from gasledger.store.records import Interval
-from gasledger.store.tally import StationTally, Tally
+from gasledger.store.tally import StationTally, Tally, check_fit
 from gasledger.store.workspace import Workspace
 
 By = Literal["interval", "hour", "day", "month"]
@@ -75,6 +75,7 @@ def _from_intervals(view: StationView, by: By, selection: Selection) -> Iterator
         while upcoming is not None and upcoming.start < bin_.end:
             within.append(upcoming)
             upcoming = next(intervals, None)
+        check_fit(within, bin_.start, bin_.end)
         begun = begun or bool(within)
         if begun:
             yield bin_, StationTally(within)

@@ -8,10 +8,11 @@ from sqlalchemy import Connection, Table, select
 from gasledger.station.calendar import Period
 from gasledger.store import ledger
 from gasledger.store.billed import billed_lines, computed_lines, find_proposals
+from gasledger.store.intervals import revising_entries
 from gasledger.store.lines import BillingLine, add_lines, bill_the_same
 from gasledger.store.tables.accounts import decisions, proposals
-from gasledger.store.tables.ledger import entries, interval_revisions
-from gasledger.store.tally import MixedReferences
+from gasledger.store.tables.ledger import entries
+from gasledger.store.tally import HalfRecomputed
 
 
 def propose_adjustment(connection: Connection, station: str, day: date, entry: int) -> None:
@@ -43,17 +44,15 @@ def propose_adjustment(connection: Connection, station: str, day: date, entry: i
 
 
 def _lines(connection: Connection, station: str, day: date, entry: int | None = None) -> list[BillingLine] | None:
-    """None while the day is half recomputed at new reference conditions; the other half brings us back here."""
+    """None while the day is half recomputed for a changed station file; the other half brings us back here."""
     try:
         return computed_lines(connection, station, day, entry)
-    except MixedReferences:
+    except HalfRecomputed:
         return None
 
 
 def _causes_since(connection: Connection, station: str, day: date, since: int) -> str:
-    revised = select(interval_revisions.c.entry).where(
-        interval_revisions.c.station == station, interval_revisions.c.gas_day == day
-    )
+    revised = revising_entries(station, Period(day, day))
     query = select(entries.c.entry, entries.c.cause).where(entries.c.station == station, entries.c.entry.in_(revised))
     return "; ".join(
         dict.fromkeys(cause for entry, cause in sorted(map(tuple, connection.execute(query))) if entry > since)

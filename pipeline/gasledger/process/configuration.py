@@ -1,6 +1,6 @@
 """Records each version of a station file, and queues what it changes."""
 
-from sqlalchemy import Connection, delete
+from sqlalchemy import Connection, delete, select
 
 from gasledger.core.instants import DAWN, FOREVER
 from gasledger.process.affected import affected_ranges
@@ -17,6 +17,7 @@ from gasledger.store.pending import enqueue
 from gasledger.store.published import mark_unpublished
 from gasledger.store.segments import find_segments
 from gasledger.store.tables import ledger as tables
+from gasledger.store.tables.accounts import day_sums
 from gasledger.store.tables.work import rereads
 
 
@@ -33,7 +34,7 @@ def record_station_file(database: Database, station: Station) -> bool:
         previous = station_files.station_version(connection, station.id)
         if previous and previous.sha256 == station.sha256:
             return False
-        cause = _cause(previous.parse(), station) if previous else "first station file"
+        cause = _cause(connection, previous.parse(), station) if previous else "first station file"
         ledger.append(
             connection, station.id, "station file", cause, {tables.station_files: [station_files.to_row(station)]}
         )
@@ -44,18 +45,41 @@ def record_station_file(database: Database, station: Station) -> bool:
 
 
 def requeue(database: Database, station_id: str, period: Period, cause: str) -> None:
-    """Have some gas days computed and published again. Results that come out the same make no revision."""
+    """Have the gas days that hold anything computed and published again. Equal results make no revision."""
     with database.writing(station_id) as connection:
-        if version := station_files.station_version(connection, station_id):
-            enqueue(connection, station_id, version.calendar, [version.calendar.span(period)], cause)
-            mark_unpublished(connection, station_id, period.days())
-            for day in period.days():
-                refresh_day_sums(connection, station_id, day)
+        version = station_files.station_version(connection, station_id)
+        if version is None:
+            return
+        calendar = version.calendar
+        held = set(connection.scalars(select(day_sums.c.gas_day).where(day_sums.c.station == station_id)))
+        for start, end in _ranges_with_data(connection, version.parse()):
+            held.update(Period(calendar.day_of(start), calendar.day_of(end - 1)).days())
+        days = sorted(day for day in held if period.first <= day <= period.last)
+        enqueue(connection, station_id, calendar, [calendar.span(Period(day, day)) for day in days], cause)
+        mark_unpublished(connection, station_id, days)
+        for day in days:
+            refresh_day_sums(connection, station_id, day)
 
 
-def _cause(old: Station, new: Station) -> str:
+def _ranges_with_data(connection: Connection, *versions: Station) -> set[tuple[int, int]]:
+    """Where readings or edits may give a result under any of the versions, or where there has been one."""
+    station_id = versions[0].id
+    spans = {(segment.first_time, segment.last_time) for segment in find_segments(connection, station_id)}
+    spans |= {(edit.start, edit.end) for edit in active_edits(connection, station_id)}
+    # An estimate may lie far from the readings that it rests on.
+    affected = {span for version in versions for span in affected_ranges(connection, version, spans)}
+    return affected | stored_spans(connection, station_id)
+
+
+def _cause(connection: Connection, old: Station, new: Station) -> str:
     known = {(epoch.start, epoch.reason) for epoch in old.epochs}
     reasons = [epoch.reason for epoch in new.epochs if epoch.reason and (epoch.start, epoch.reason) not in known]
+    if (old.calendar.timezone, old.calendar.gas_day_start) != (new.calendar.timezone, new.calendar.gas_day_start):
+        reasons.append("other bounds of the gas day")
+    if old.epochs[0].settings.reference != new.epochs[0].settings.reference:
+        reasons.append("other reference conditions")
+        entered = [e for e in active_edits(connection, new.id) if e.kind == "quantity" and "mass" not in e.channel]
+        reasons += [f"the figure of edit {new.id}:{edit.number} now counts at those" for edit in entered]
     return f"station file changed: {', '.join(reasons)}" if reasons else "station file changed"
 
 
@@ -63,11 +87,7 @@ def _queue_recomputation(connection: Connection, old: Station, new: Station, cau
     changed = list(new.differences(old))
     if not changed:
         return
-    spans = {(segment.first_time, segment.last_time) for segment in find_segments(connection, new.id)}
-    spans |= {(edit.start, edit.end) for edit in active_edits(connection, new.id)}
-    # An estimate may lie far from the readings that it rests on.
-    with_data = {span for version in (old, new) for span in affected_ranges(connection, version, spans)}
-    with_data |= stored_spans(connection, new.id)
+    with_data = _ranges_with_data(connection, old, new)
     ranges = [(max(start, low), min(end, high)) for start, end in with_data for low, high in changed]
     # A reading is taken across a change as what it was when it was made, and a counter's step may span a shut-in.
     felt = [span for span in changed if _seen_from_afar(old, span[0]) != _seen_from_afar(new, span[0])]

@@ -24,11 +24,16 @@ def to_decimal(amount: int | None, decimals: int = DECIMALS) -> Decimal | None:
     return None if amount is None else Decimal(f"{amount}e-{decimals}")
 
 
-def same_amount(old: int | None, new: int | None) -> bool:
-    """Whether two fixed-point amounts differ by no more than floating-point noise."""
+def same_amount(old: int | None, new: int | None, roundings: int = 1) -> bool:
+    """Whether two fixed-point amounts differ by no more than floating-point noise, and a step for each rounding."""
     if old is None or new is None:
         return old is new
-    return abs(old - new) <= 1 + _NOISE * abs(old)
+    return abs(old - new) <= roundings + _NOISE * abs(old)
+
+
+def difference(old: int | None, new: int | None) -> int | None:
+    """What must be added to an amount. One that is unknown on one side only is billed, or reversed, whole."""
+    return None if old is new is None else (new or 0) - (old or 0)
 
 
 def quantity_column(quantity: str, direction: Direction = "forward", part: str = "") -> str:

@@ -17,7 +17,7 @@ from gasledger.store import ledger
 from gasledger.store.intervals import current_intervals
 from gasledger.store.records import Interval
 from gasledger.store.tables.accounts import day_sums as table
-from gasledger.store.tally import MixedReferences, StationTally
+from gasledger.store.tally import HalfRecomputed, StationTally
 
 
 class DaySums(NamedTuple):
@@ -99,7 +99,7 @@ def refresh_day_sums(connection: Connection, station: str, day: date) -> None:
     """A day that has no sums, being empty now or only half recomputed, gets a row that sends readers to the ledger."""
     try:
         sums = sums_from_intervals(current_intervals(connection, station, Period(day, day))).get(day)
-    except MixedReferences:
+    except HalfRecomputed:
         sums = None
     key = {"station": station, "gas_day": day, "entry": ledger.head(connection, station).entry}
     connection.execute(delete(table).where(table.c.station == station, table.c.gas_day == day))

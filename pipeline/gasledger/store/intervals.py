@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Executable, bindparam, exists, func, select
+from sqlalchemy import ColumnElement, Connection, Executable, Select, bindparam, exists, func, select
 
 from gasledger.core.instants import DAY
 from gasledger.core.uncertainty.budget import Line
@@ -99,6 +99,17 @@ def latest_revisions(connection: Connection, station: str, start: int, end: int)
         is_latest(),
     )
     return [(from_row(row), row["withdrawn"]) for row in connection.execute(query).mappings()]
+
+
+def revising_entries(station: str, period: Period) -> Select[int]:
+    """Selects the entries that gave some gas days an interval, revised it, or moved it to another day."""
+    ever = revisions.alias("ever")
+    starts = select(ever.c.start_time).where(
+        ever.c.station == station, ever.c.gas_day.between(period.first, period.last)
+    )
+    return (
+        select(revisions.c.entry).where(revisions.c.station == station, revisions.c.start_time.in_(starts)).distinct()
+    )
 
 
 def stored_spans(connection: Connection, station: str) -> set[tuple[int, int]]:

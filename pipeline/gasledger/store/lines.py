@@ -6,7 +6,7 @@ from datetime import date
 from fractions import Fraction
 from typing import Any, Literal
 
-from gasledger.core.instants import HOUR
+from gasledger.core.instants import HOUR, SECOND
 from gasledger.station.calendar import Calendar, Period, to_datetime
 from gasledger.store.columns import (
     BILLED_COLUMNS,
@@ -14,10 +14,11 @@ from gasledger.store.columns import (
     REFERENCE_COLUMNS,
     TOTAL,
     UNCERTAINTY_COLUMNS,
+    difference,
     same_amount,
 )
 from gasledger.store.records import Interval
-from gasledger.store.tally import StationTally
+from gasledger.store.tally import StationTally, check_fit
 
 # The columns of the table `billed`, less station, entry and feed position.
 BillingLine = dict[str, Any]
@@ -27,6 +28,7 @@ RESOLUTIONS: tuple[Resolution, ...] = ("day", "hour")
 AMOUNTS = tuple(f"{name}_e6" for name in BILLED_COLUMNS)
 DESCRIPTIONS = (*UNCERTAINTY_COLUMNS, "calorific_value_mj_m3", "quality", "flags", *REFERENCE_COLUMNS)
 MJ_PER_KWH = Fraction(18, 5)
+_SHORTEST_INTERVAL = 60 * SECOND
 
 
 def round_running(amounts: Iterable[int | None], step: Fraction | int, opening: int = 0) -> list[int | None]:
@@ -58,6 +60,7 @@ def lines_of_day(station: str, calendar: Calendar, day: date, intervals: Sequenc
 
 
 def _line(line_id: str, resolution: Resolution, start: int, end: int, intervals: Sequence[Interval]) -> BillingLine:
+    check_fit(intervals, start, end)
     tally = StationTally(intervals).over(end - start)[TOTAL]
     figures = tally.figures()
     return {
@@ -100,19 +103,33 @@ def _by_account(lines: Iterable[BillingLine]) -> dict[tuple[Any, ...], list[Bill
     return accounts
 
 
+def same_total(old: int | None, new: int | None, span: int) -> bool:
+    """Each interval is rounded on its own, so the same gas cut into other intervals sums a little differently."""
+    return same_amount(old, new, span // _SHORTEST_INTERVAL)
+
+
 def bill_the_same(some: Iterable[BillingLine], others: Iterable[BillingLine], *, with_kwh: bool = False) -> bool:
     """Whether two sets of one day's lines come to the same amounts for every hour, noise aside."""
     mine, theirs = _by_account(some), _by_account(others)
     for key in mine.keys() | theirs.keys():
         old, new = add_lines(mine.get(key, ())), add_lines(theirs.get(key, ()))
-        if not all(same_amount(old[name] or 0, new[name] or 0) for name in AMOUNTS):
+        span = key[2] - key[1]
+        if not all(same_total(old[name] or 0, new[name] or 0, span) for name in AMOUNTS):
             return False
-        for name in KWH_COLUMNS if with_kwh else ():
+        for name, mj in KWH_COLUMNS.items() if with_kwh else ():
             # Each adjustment of an hour may leave its kWh one step further from the exact value.
             kwh = [sum(line[f"{name}_e6"] or 0 for line in lines.get(key, ())) for lines in (mine, theirs)]
-            if abs(kwh[0] - kwh[1]) > 2 * len(mine.get(key, ())) + 1:
+            if abs(kwh[0] - kwh[1]) > 2 * len(mine.get(key, ())) + 1 + abs(
+                difference(old[f"{mj}_e6"], new[f"{mj}_e6"]) or 0
+            ):
                 return False
     return True
+
+
+def billed_for_other_times(billed: Iterable[BillingLine], span: tuple[int, int]) -> bool:
+    """Whether a day's gas stands billed between other bounds, so that some of it is now a neighbouring day's."""
+    accounts = _by_account(line for line in billed if line["resolution"] == "day")
+    return any(key[1:3] != span and any(add_lines(lines).values()) for key, lines in accounts.items())
 
 
 def adjustment_lines(billed: Sequence[BillingLine], corrected: Sequence[BillingLine], number: int) -> list[BillingLine]:
@@ -123,10 +140,7 @@ def adjustment_lines(billed: Sequence[BillingLine], corrected: Sequence[BillingL
     lines = []
     for key in [*(key for key in old if key not in new), *new]:
         before, after = add_lines(old.get(key, ())), add_lines(new.get(key, ()))
-        change = {
-            name: None if before[name] is after[name] is None else (after[name] or 0) - (before[name] or 0)
-            for name in AMOUNTS
-        }
+        change = {name: difference(before[name], after[name]) for name in AMOUNTS}
         if any(change.values()):
             model = (new.get(key) or old[key])[0]
             stem = model["line_id"].partition(":adj")[0]

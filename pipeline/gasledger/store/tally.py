@@ -24,8 +24,18 @@ from gasledger.store.records import Interval, ReferenceConditions
 _MEANS = ("pressure_kpa", "temperature_degc", "substituted_share")
 
 
-class MixedReferences(GasledgerError):
-    """A change of the reference conditions has been computed for only part of the time."""
+class HalfRecomputed(GasledgerError):
+    """A change of the reference conditions or of the calendar has been computed for only part of the time."""
+
+
+def check_fit(intervals: Iterable[Interval], start: int, end: int) -> None:
+    """Results that were cut by an earlier calendar would put gas into the wrong period, or into none."""
+    for interval in intervals:
+        if interval.start < start or interval.end > end:
+            raise HalfRecomputed(
+                f"{interval.station}: gas day {interval.gas_day} has results for another gas day start or interval "
+                "than the station file's; run `gasledger run` to finish recomputing them, or choose another --as-of"
+            )
 
 
 class Tally:
@@ -68,7 +78,7 @@ class Tally:
 
     def _take_reference(self, station: str, reference: ReferenceConditions) -> None:
         if self.reference not in (None, reference):
-            raise MixedReferences(
+            raise HalfRecomputed(
                 f"{station}: results at different reference conditions cannot be added; "
                 "run `gasledger run` to finish recomputing them"
             )

@@ -172,7 +172,7 @@ def _adjustments(sql: _Dialect) -> str:
     columns = []
     for name in BILLED_COLUMNS:
         amounts = {"old": f"p.old_{name}_e6", "new": f"p.new_{name}_e6"}
-        amounts["difference"] = "(coalesce({new}, 0) - coalesce({old}, 0))".format(**amounts)
+        amounts["difference"] = "coalesce({new} - {old}, {new}, -{old})".format(**amounts)
         columns += [f"{sql.from_fixed_point.format(amount)} AS {side}_{name}" for side, amount in amounts.items()]
     return f"""SELECT p.station, p.gas_day, p.number, coalesce(d.decision, 'proposed') AS status, p.cause,
   proposed.recorded_at AS proposed_at, decided.recorded_at AS decided_at, d.author, d.reason,

@@ -29,6 +29,7 @@ from gasledger.errors import GasledgerError
 from gasledger.station.calendar import Period
 from gasledger.station.site import check_station_id
 from gasledger.store import ledger
+from gasledger.store.intervals import revising_entries
 from gasledger.store.lake import Lake, chunks, original_key
 from gasledger.store.lines import RESOLUTIONS
 from gasledger.store.tables.base import ledger_tables
@@ -81,6 +82,7 @@ def _entries_shown(connection: Connection, station: str, period: Period, used: s
         return set(connection.scalars(select(table.c.entry).where(table.c.station == station, condition).distinct()))
 
     shown = used | matching(entries, entries.c.kind.in_(ALWAYS_SHOWN))
+    shown.update(connection.scalars(revising_entries(station, period)))
     attempts = connection.execute(select(reads.c.entry, reads.c.delivery).where(reads.c.station == station))
     shown |= {entry for entry, delivery in attempts if delivery in used}
     for table in ledger_tables():
@@ -156,6 +158,8 @@ def verify_archive(path: Path, head: str | None = None) -> Verification:
                 return _verify_extract(archive, extract, manifest, head)
     except GasledgerError as error:
         raise GasledgerError(f"{path}: {error}") from None
+    except OSError as error:
+        raise GasledgerError(f"{path}: cannot be read: {error.strerror or error}") from None
     except _DAMAGE as error:
         cause = str(error).splitlines()[0] if str(error) else type(error).__name__
         raise GasledgerError(f"{path}: it is damaged, or no archive of this version of gasledger: {cause}") from None

@@ -22,7 +22,7 @@ from gasledger.store.billed import billed_lines, computed_lines
 from gasledger.store.day_sums import day_sums, same_sums, sums_from_intervals
 from gasledger.store.deliveries import Delivery, find_deliveries
 from gasledger.store.guards import missing_guards
-from gasledger.store.intervals import current_intervals
+from gasledger.store.intervals import current_intervals, revising_entries
 from gasledger.store.lake import Lake
 from gasledger.store.lines import bill_the_same
 from gasledger.store.station_files import StationVersion, station_version
@@ -138,8 +138,7 @@ class Audit:
         return sorted(day for day in days if period is None or period.first <= day <= period.last)
 
     def _last_revised(self, day: date) -> int:
-        same_day = (revisions.c.station == self._station) & (revisions.c.gas_day == day)
-        return max(self._connection.scalars(select(revisions.c.entry).where(same_day)), default=0)
+        return max(self._connection.scalars(revising_entries(self._station, Period(day, day))), default=0)
 
     def _billing_entries(self, day: date, problems: list[str]) -> list[int]:
         """The closing and the approvals of a day. After each, what was billed must be what the results gave then."""

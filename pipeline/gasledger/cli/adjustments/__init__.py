@@ -7,7 +7,7 @@ import typer
 
 from gasledger.cli.ledger_options import AuthorOption, ReasonOption, number_column, number_text, text_column
 from gasledger.cli.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
-from gasledger.cli.output import show, show_rows, show_table, tell
+from gasledger.cli.output import Row, show, show_rows, show_table, tell
 
 app = typer.Typer(help="List, approve and reject corrections to closed gas days.", no_args_is_help=True)
 
@@ -46,7 +46,7 @@ def list_adjustments(
         number_column("difference_standard_volume_m3", "difference, m³", "+"),
         number_column("difference_energy_mj", "difference, MJ", "+"),
     ]
-    if any(row["difference_reverse_standard_volume_m3"] or row["difference_reverse_energy_mj"] for row in rows):
+    if any(map(_moves_reverse, rows)):
         columns.append(number_column("difference_reverse_standard_volume_m3", "reverse, m³", "+"))
         columns.append(number_column("difference_reverse_energy_mj", "reverse, MJ", "+"))
     show_table(rows, [*columns, text_column("author", "decided by"), text_column("cause")])
@@ -73,10 +73,14 @@ def _decide(
     with Workspace(site) as workspace:
         for adjustment_id in ids:
             row = decide(workspace, adjustment_id, decision, author, reason)
-            sizes = [
-                f"{label}{number_text(row[f'difference_{way}standard_volume_m3'], '+')} m³, "
-                f"{number_text(row[f'difference_{way}energy_mj'], '+')} MJ"
-                for label, way in (("", ""), ("in reverse ", "reverse_"))
-                if not way or row[f"difference_{way}energy_mj"]
-            ]
-            show(f"{row['id']} {decision} by {row['author']}: {'; '.join(sizes)}.")
+            reverse = f"; in reverse {_size(row, 'reverse_')}" if _moves_reverse(row) else ""
+            show(f"{row['id']} {decision} by {row['author']}: {_size(row, '')}{reverse}.")
+
+
+def _moves_reverse(row: Row) -> bool:
+    return bool(row["difference_reverse_standard_volume_m3"] or row["difference_reverse_energy_mj"])
+
+
+def _size(row: Row, way: str) -> str:
+    amounts = {"m³": row[f"difference_{way}standard_volume_m3"], "MJ": row[f"difference_{way}energy_mj"]}
+    return ", ".join(f"{number_text(amount, '+')} {unit}" for unit, amount in amounts.items() if amount is not None)

@@ -49,8 +49,9 @@ def export(
     with Workspace(site) as workspace:
         lines = billing_lines(workspace, station, days, by, as_of, decimals)
         _write(lines, form, output)
-        volume, energy = (sum(line[name] or 0 for line in lines) for name in ("standard_volume_m3", "energy_kwh"))
-        tell(f"Lines: {len(lines)}. Total forward: {volume} m³, {energy} kWh.")
+        tell(f"Lines: {len(lines)}. {_totals(lines)}")
+        if without := sum(line["energy_kwh"] is None and line["standard_volume_m3"] is not None for line in lines):
+            tell(f"note: lines with a volume but no energy: {without}")
         if provisional := sum(line["status"] == "provisional" for line in lines):
             tell(f"note: provisional lines, whose gas days are not closed: {provisional}")
             warn_of_pending_work(workspace, selection)
@@ -60,6 +61,25 @@ def export(
             tell(f"note: gas days of {days} without results, and so without lines: {absent}")
         for adjustment in adjustments(workspace, selection, "proposed"):
             tell(f"note: adjustment {adjustment['id']} is proposed, and not billed until it is approved")
+
+
+def _totals(lines: list[dict[str, Any]]) -> str:
+    """Amounts at different reference conditions are not added, and those that were reversed whole are left out."""
+    from gasledger.store.columns import REFERENCE_COLUMNS
+
+    sums: dict[tuple[float, ...], dict[str, Any]] = {}
+    for line in lines:
+        for name, unit in (("standard_volume_m3", "m³"), ("energy_kwh", "kWh")):
+            if line[name] is not None:
+                amounts = sums.setdefault(tuple(line[column] for column in REFERENCE_COLUMNS), {})
+                amounts[unit] = amounts.get(unit, 0) + line[name]
+    standing = {key: amounts for key, amounts in sums.items() if any(amounts.values())} or sums
+    parts = [
+        ", ".join(f"{amount:f} {unit}" for unit, amount in amounts.items())
+        + (" at {:g} kPa, {:.4g} °C and combustion at {:.4g} °C".format(*key) if len(sums) > 1 else "")
+        for key, amounts in standing.items()
+    ]
+    return f"Total forward: {'; '.join(parts) or 'unknown'}."
 
 
 @app.command()
@@ -85,6 +105,8 @@ def feed(
         raise GasledgerError("give either --cursor or --cursor-file")
     if cursor_file and cursor_file.exists() and not (cursor := read_text(cursor_file, str(cursor_file)).strip()):
         raise GasledgerError(f"{cursor_file} is empty; remove it to receive every line from the beginning")
+    if cursor_file and output and cursor_file.resolve() == output.resolve():
+        raise GasledgerError("--cursor-file and --output name one file, and the cursor would replace the lines")
     if cursor_file and output and output.exists():
         raise GasledgerError(f"{output} exists, and its lines would be lost; move it away or choose another name")
     with Workspace(site) as workspace:
@@ -101,6 +123,8 @@ def _write(lines: list[dict[str, Any]], form: str | None, output: Path | None) -
 
     if output is not None:
         ending = output.suffix.lower().removeprefix(".")
+        if ending == "xls" or (ending in FORMATS and form not in (None, ending)):
+            raise GasledgerError(f"--output {output}: that name would mislead; end it in .{form or 'xlsx'}")
         digest = write_lines(lines, output, form or (ending if ending in FORMATS else "csv"))
         tell(f"Wrote {output}, SHA-256 {digest}.")
     elif form in ("parquet", "xlsx") and sys.stdout.isatty():

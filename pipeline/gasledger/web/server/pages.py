@@ -20,7 +20,7 @@ from gasledger.core.uncertainty.budget import DIRECTIONS
 from gasledger.drivers.status import StationStatus, site_status
 from gasledger.station.calendar import ONE_DAY, Period, now, to_datetime, to_instant
 from gasledger.store.columns import TOTAL
-from gasledger.store.tally import MixedReferences
+from gasledger.store.tally import HalfRecomputed
 from gasledger.store.workspace import Workspace
 from gasledger.web.account import account_of
 from gasledger.web.budget import SHOWN, budget_table
@@ -63,7 +63,7 @@ def _latest_days(workspace: Workspace) -> Iterator[Row]:
     for view in recorded_views(workspace, Selection()):
         day = view.stored.last
         # One station that is half recomputed must not take the others' figures off the page.
-        with suppress(MixedReferences):
+        with suppress(HalfRecomputed):
             rows = view_volumes(replace(view, period=Period(day, day)), "day", Selection())
             yield from (row for row in rows if row["run"] == TOTAL)
 
