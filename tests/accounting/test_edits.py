@@ -197,3 +197,12 @@ def test_an_edit_that_could_not_work_is_refused(site):
         result = site.command("edit", *arguments)
         assert (result.status, words in result.err) == (1, True), result.err
     assert site.rows("edit", "list") == []
+
+
+def test_a_quantity_entered_for_parts_of_intervals_leaves_them_complete(site):
+    span = ("--from", f"{DAY}T09:10", "--to", f"{DAY}T11:20", "--reason", "agreed")
+    with_day(site).ok("edit", "quantity", "s", "--value", "100000 m3", *span)
+    [day] = site.volumes("day")
+    assert day["quality"] == "edited"
+    assert day["standard_volume_m3"] == pytest.approx(volume(24 - 130 / 60) + 100_000)
+    assert day["actual_volume_m3"] == pytest.approx(1000 * day["standard_volume_m3"] / volume(1))

@@ -52,8 +52,8 @@ def _probe(
     )
     probes = {}
     for probe in evaluate(replace(station, epochs=epochs), readings, *span) if epochs else ():
-        overlap = min(probe.end, edit.end) - max(probe.start, edit.start)
-        if round(probe.coverage * (probe.end - probe.start)) == overlap:
+        # Outside the edit the probe's station has no such run, and that time counts as covered.
+        if probe.coverage == 1:
             if at_reference:
                 probe.quantities["actual_volume_m3"] = None
             probes[probe.start] = probe
