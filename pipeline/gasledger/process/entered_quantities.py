@@ -8,14 +8,15 @@ from gasledger.core.uncertainty.budget import COVERAGE_FACTOR, QUANTITIES, Direc
 from gasledger.process.edited_inputs import with_run
 from gasledger.process.evaluate import evaluate
 from gasledger.process.readings import ReadingSource
+from gasledger.station.checks import LARGEST_FLOW
 from gasledger.station.settings import Settings
 from gasledger.station.station import Station
 from gasledger.store.columns import FIXED_POINT, quantity_column
 from gasledger.store.edits import Edit
 from gasledger.store.records import Interval
 
-# In m³/s. So large that rounding to fixed point leaves the ratios of its quantities untouched.
-_PROBE_FLOW = 1000.0
+# Believable, yet so large that rounding to fixed point leaves the ratios of its quantities untouched.
+_PROBE_FLOW = 0.9 * LARGEST_FLOW
 
 
 def edit_line(edit: Edit, direction: Direction, sizes: Sequence[float]) -> Line:
