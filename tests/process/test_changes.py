@@ -97,3 +97,12 @@ def test_a_shut_run_has_no_energy_where_the_station_gives_none(site):
     site.station(TWO_RUNS.replace(composition, quality) + change("06:00", "set.runs.B.in_service = false")).run()
     (hour,) = site.volumes(run="B")
     assert (hour["standard_volume_m3"], hour["energy_mj"]) == (0, None)
+
+
+def test_an_entered_flow_of_zero_completes_a_station_that_is_shut_in_as_a_whole(site):
+    site.deliver("flow.csv", flow_table())
+    site.station(FLOW_STATION + change("07:00", "set.runs.A.in_service = false")).run()
+    period = "--from", "2025-01-10T07:00", "--to", "2025-01-11T06:00"
+    site.ok("edit", "override", "s", "flow", "--value", "0 m3/h", *period, "--reason", "shut in")
+    site.run()
+    assert [(day["actual_volume_m3"], day["quality"]) for day in site.volumes("day")] == [(1000, "edited")]

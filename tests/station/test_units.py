@@ -35,3 +35,10 @@ def test_a_standard_flow_is_never_a_plain_one(text):
     assert says_standard_conditions(text)
     with pytest.raises(GasledgerError):
         parse_unit(text, "volume flow")
+
+
+@pytest.mark.parametrize("text", ["150 000 m3", "150'000 m3", "1 150 000.5 m3"])
+def test_digits_in_groups_are_refused_as_such(text):
+    with pytest.raises(GasledgerError, match="no thousands separator"):
+        parse_quantity(text, "volume")
+    assert parse_quantity("150 1000 m3", "volume") == 150_000

@@ -1,7 +1,9 @@
 """What the name of a column or tag says: its channel, unit and run, or its part in the table."""
 
 import re
+import string
 import unicodedata
+from collections.abc import Set
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -37,6 +39,7 @@ _BRACKETED = (re.compile(r"(.*?)\s*\[([^\[]*)\]"), re.compile(r"(.*?)\s*\(((?:[^
 _KIND_WORD = re.compile(r"(?<![a-z])(?:(gauge)|absolute|abs)(?![a-z])|\((?:(g)|a)\)", re.IGNORECASE)
 _ZONE_WORD = re.compile(r"(.*?)[\s_]*((?:utc|gmt)(?:\s*[+-][\d:]+)?|local)[\s_]*(.*)", re.IGNORECASE)
 _QUALITY_OF = re.compile(r"(.+?)[\s_.:/-]+(?:quality|status|flag|q)", re.IGNORECASE)
+_SIGNAL = re.compile(r"\w+_(?:against|with)_\d+|flow|counter|differential_pressure|frequency_difference|transit_time")
 _LINE_PRESSURES = ("pressure", "pressure_backup")
 _SUMS = {"total", "sum", "rawsum", "rawtotal", "unnormalizedtotal", "unnormalisedtotal", "summe", "сумма", "сума"}
 _LONGEST_NAME = 200
@@ -228,6 +231,14 @@ class Vocabulary:
                 f'kind = "{expected}"; correct one of the two'
             )
         return run
+
+    def unused_signals(self, run: str, channels: Set[str]) -> list[str]:
+        """Those that suggest another meter than the station file's: further paths, or nothing but another type's."""
+        if (taken := self.spec.meter_channels.get(run)) is None:
+            return []
+        others = sorted(filter(_SIGNAL.fullmatch, channels - taken))
+        kinds = {name.rstrip(string.digits) for name in taken}
+        return [name for name in others if name.rstrip(string.digits) in kinds] if channels & taken else others
 
     def check_dated_kind(self, meaning: Meaning, run: str, time: Ints) -> None:
         """Where a transmitter's kind changes on a date, a header must agree with it at the time of each reading."""

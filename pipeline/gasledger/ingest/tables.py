@@ -154,17 +154,22 @@ class _TableReader:
     def read(self, *, finished: bool) -> Iterator[Readings]:
         batches = self._table.batches(self._plan, self._layout, self._numbers.mark)
         rows = 0
+        delivered: dict[str, set[str]] = {}
         for batch, time in self._times.timed(batches, finished=finished):
             for readings in (self._wide if self._plan.tag is None else self._long)(batch, time):
                 if not rows:
                     _refuse_lost_seconds(readings)
                 self._layout.count_bad(readings)
+                delivered.setdefault(readings.run, set()).update(readings.values)
                 yield readings
             rows += len(batch)
         if self._plan.tag is not None and rows and not self._tags:
             seen = listed(self._layout.ignored + self._layout.unmapped)
             raise NothingRecognised(f"no tag is recognised among {seen}; map the tags in a [[sources]] table")
         self._layout.rows_read += rows
+        for run, channels in delivered.items():
+            if unused := self._vocabulary.unused_signals(run, channels):
+                self._layout.warn(f"the meter of run {run} does not take {listed(unused)}; check its type and paths")
         if self._stray_component and any(map(_is_component, self._tags.values())):
             raise self._stray_component
 

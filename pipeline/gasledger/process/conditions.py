@@ -72,8 +72,11 @@ class Condition:
             return np.full(len(moments), self._instrument.constant)
         return self._series.latest(moments, self._max_age)[0]
 
-    def at(self, timeline: Timeline, moments: Ints, idle: Bools) -> tuple[Floats, list[Estimate]]:
-        """The value for each piece, whose sample was taken at `moments`; NaN where not even an estimate can be had."""
+    def at(self, timeline: Timeline, moments: Ints, idle: Bools, still: Bools) -> tuple[Floats, list[Estimate]]:
+        """The value for each piece, whose sample was taken at `moments`; NaN where not even an estimate can be had.
+
+        Nothing is estimated where the gas is `still`: no quantity needs it, and the line may have been vented.
+        """
         if self._instrument.constant is not None:
             return self.measured_at(moments), []
         window, series, channel = self._window, self._series, self._channel
@@ -83,7 +86,7 @@ class Condition:
             cause = "the reading has not changed for `frozen_after`"
             window.report(self._owner, "frozen", channel, cause, stuck, timeline.start, timeline.end)
 
-        estimates, lacking = [], np.isnan(values)
+        estimates, lacking = [], np.isnan(values) & ~still
         for method, substitute in (("backup", self._backup), ("last_good", self._last_good), ("fallback", self._fixed)):
             if not lacking.any():
                 break
@@ -94,7 +97,7 @@ class Condition:
                 window.report(self._owner, "substituted", channel, CAUSES[method], where, timeline.start, timeline.end)
                 lacking &= ~where
         cause = f"no valid {channel.replace('_', ' ')} within its max_age, and no substitute"
-        window.report(self._run, "missing", channel, cause, lacking, timeline.start, timeline.end)
+        window.report(self._run, "missing", channel, cause, np.isnan(values), timeline.start, timeline.end)
         return values, estimates
 
     def _backup(self, moments: Ints, idle: Bools) -> Floats:

@@ -30,8 +30,6 @@ class _Slot:
     settings: Settings
     parts: list[Part] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
-    span: int = 0
-    """For how much of the interval the station has this run."""
 
 
 def whole_intervals(calendar: Calendar, start: int, end: int) -> tuple[int, int]:
@@ -50,10 +48,13 @@ def evaluate(station: Station, readings: ReadingSource, start: int, end: int) ->
         for (first, last), slots in zip(itertools.pairwise(edges), _gather(station, readings, edges), strict=True):
             if not any(_is_worth_storing(slot) for slot in slots.values()):
                 continue
+            epochs = list(station.epochs_within(first, last))
             for run, slot in slots.items():
                 in_total, reference = slot.settings.runs[run].in_total, _reference(slot.settings)
                 interval = Interval(station.id, run, first, last, day, len(day_edges) - 1, in_total, reference)
-                fill_interval(interval, [*slot.parts, Part(covered=last - first - slot.span)])
+                # A run misses nothing before it is added or after it is removed.
+                absent = [Part(covered=e.end - e.start) for e in epochs if run not in e.settings.runs]
+                fill_interval(interval, slot.parts + absent)
                 if slot.settings.limits:
                     slot.findings += check_limits(interval, slot.settings.limits)
                 interval.findings = episodes(slot.findings)
@@ -76,9 +77,7 @@ def _gather(station: Station, readings: ReadingSource, edges: list[int]) -> list
         runs = _sum_runs(window)
         for run, parts in runs.items():
             for cell, part in enumerate(parts):
-                slot = slots[first + cell].setdefault(run, _Slot(epoch.settings))
-                slot.parts.append(part)
-                slot.span += cuts[cell + 1] - cuts[cell]
+                slots[first + cell].setdefault(run, _Slot(epoch.settings)).parts.append(part)
         for finding in window.findings:
             cells = range(
                 max(bisect.bisect_right(cuts, finding.start) - 1, 0), bisect.bisect_left(cuts[:-1], finding.end)

@@ -50,11 +50,14 @@ def measure(window: Window, run: str, analyses: Analyses, gas: GasModel) -> Meas
         return None
 
     pieces = samples.select(timeline.samples)
-    idle = pieces.signal == 0 if pieces.slow is None else pieces.slow | (pieces.signal == 0)
+    zero = pieces.signal == 0
+    idle = zero if pieces.slow is None else pieces.slow | zero
     analysis, estimates = analysis_at(window, run, analyses, timeline, pieces.time)
+    # An entered quantity is added to an entered flow of zero, and does need the gas's state.
+    still = zero & (settings.runs[run].meter.type != "entered")
     channels = dict(pieces.extras)
     for channel, condition in conditions.items():
-        channels[channel], found = condition.at(timeline, pieces.time, idle)
+        channels[channel], found = condition.at(timeline, pieces.time, idle, still)
         estimates += found
     estimates += pieces.estimates
     inputs = Inputs(pieces.signal, channels, analysis)

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
@@ -158,6 +158,8 @@ class ReadSpec:
     sources: tuple[Source, ...] = ()
     dated_kinds: Mapping[str, Sequence[tuple[int, PressureKind]]] = field(default_factory=dict)
     """In place of `pressure_kinds`, for a run whose kind changes: each kind, and from when it holds."""
+    meter_channels: Mapping[str, Set[str]] = field(default_factory=dict, compare=False)
+    """What each run's meter takes at any time. It bears on notes alone."""
 
     def source_for(self, file_name: str, member: str | None = None) -> Source:
         """The first table that matches the file or, in a zip archive, its `member`."""

@@ -52,8 +52,10 @@ class Station:
     def read_spec(self) -> ReadSpec:
         first = self.epochs[0].settings
         kinds: dict[str, list[tuple[int, PressureKind]]] = {}
+        meter_channels: dict[str, set[str]] = {}
         for epoch in self.epochs:
             for name, run in epoch.settings.runs.items():
+                meter_channels.setdefault(name, set()).update(run.meter.channels)
                 history = kinds.setdefault(name, [])
                 if run.pressure and (not history or history[-1][1] != run.pressure.kind):
                     history.append((epoch.start if history else DAWN, run.pressure.kind))
@@ -64,6 +66,7 @@ class Station:
             dated_kinds={name: history for name, history in kinds.items() if len(history) > 1},
             volume_fractions="volume" in _bases(epoch.settings for epoch in self.epochs),
             sources=first.sources,
+            meter_channels=meter_channels,
         )
 
     def settings_at(self, instant: int) -> Settings:

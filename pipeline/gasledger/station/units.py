@@ -86,6 +86,7 @@ _SPELLINGS = {
     "ppm": ("ppm mol", "umol/mol"),
     "1": ("-",),
     "1/K": ("/K",),
+    "cP": ("mPa s",),
     "ohm": ("Ω",),
 }
 # Russian and Ukrainian symbols, word by word, so that compounds such as м³/год need no entry of their own.
@@ -196,6 +197,8 @@ def split_quantity(text: object, example_unit: str) -> tuple[float, str]:
         raise GasledgerError(f'{text!r} is not a number with a unit; write it like "1.5 {example_unit}"')
     if match[2].startswith(","):
         raise GasledgerError(f"{text!r} has a comma; write a decimal point and no thousands separator")
+    if re.match(r"['’]?\d{3}(?!\d)", match[2]):
+        raise GasledgerError(f"{text!r} has its digits in groups; write a decimal point and no thousands separator")
     if not match[2]:
         raise GasledgerError(f'{text!r} has no unit; write it in quotes, like "{match[1]} {example_unit}"')
     return float(match[1]), match[2]

@@ -5,7 +5,7 @@ import pytest
 
 from gasledger.errors import GasledgerError
 from tests.process.validation.bench import AREA, Bench, events, figures, path_times, station_file
-from tests.sites import flow_table, standard_ratio
+from tests.sites import flow_table, standard_ratio, table
 
 MINUTES = np.arange(120)
 FLOAT32_MAX = 3.4028235e38
@@ -92,3 +92,27 @@ def test_a_quantity_too_large_to_store_is_refused(site):
     result = site.command("run")
     assert result.status == 1
     assert "too large to store" in " ".join(result.err.split())
+
+
+def test_a_vented_run_that_stands_still_needs_no_estimate():
+    text = station_file(pressure='range = ["0 kPa", "6300 kPa"]', rest='[barometer]\nconstant = "100 kPa"')
+    flowing = MINUTES < 60
+    hour = Bench(text.replace('"absolute"', '"gauge"')).steady(MINUTES, flow=flowing, pressure=4.9e6 * flowing).hour(1)
+    assert (hour.quality, figures(hour)["standard_volume_m3"]) == ("measured", 0)
+    assert ("out_of_range", "pressure") in kinds(hour)
+
+
+@pytest.mark.parametrize(
+    ("kind", "headers", "note"),
+    [
+        ("ultrasonic", ["t_with_4 [us]", "t_with_5 [us]"], "'t_with_5'"),
+        ("ultrasonic", ["flow [m3/h]", "pressure [kPa]"], "'flow'"),
+        ("ultrasonic", ["flow [m3/h]", "t_with_4 [us]"], None),
+        ("counter", ["counter [m3]", "flow [m3/h]"], None),
+        ("flow", ["pressure [kPa]"], None),
+    ],
+)
+def test_signals_of_another_meter_than_the_stations_get_a_note(site, kind, headers, note):
+    site.deliver("a.csv", table("2025-01-10T06:00:00Z", 5, dict.fromkeys(headers, 500)))
+    message = " ".join(site.station(station_file(kind=kind)).run().err.split())
+    assert f"the meter of run A does not take {note};" in message if note else "does not take" not in message

@@ -15,16 +15,9 @@ from gasledger.process.samples import MeterSamples
 from gasledger.process.window import Window
 from gasledger.station.meters.ultrasonic import UltrasonicMeter
 
-_PREFIXES = {"time": "t", "phase": "phase", "frequency": "f"}
-
-
-def _channels(meter: UltrasonicMeter, path_number: int) -> list[str]:
-    return [f"{_PREFIXES[meter.signal]}_{way}_{path_number}" for way in ("against", "with")]
-
 
 def read(window: Window, run: str, meter: UltrasonicMeter) -> MeterSamples:
-    channels = [channel for n in range(1, len(meter.paths) + 1) for channel in _channels(meter, n)]
-    return combine_paths(window, run, channels, partial(_solve_paths, meter), meter.weights)
+    return combine_paths(window, run, meter.channels, partial(_solve_paths, meter), meter.weights)
 
 
 def _transit_time(meter: UltrasonicMeter, recorded: Floats) -> Floats:
@@ -36,7 +29,7 @@ def _transit_time(meter: UltrasonicMeter, recorded: Floats) -> Floats:
 def _solve_paths(meter: UltrasonicMeter, channels: Mapping[str, Floats]) -> tuple[list[Floats], list[Floats]]:
     velocities, sound_speeds = [], []
     for n, (path, length) in enumerate(zip(meter.paths, meter.lengths, strict=True), 1):
-        times = [_transit_time(meter, channels[name]) - path.delay for name in _channels(meter, n)]
+        times = [_transit_time(meter, channels[name]) - path.delay for name in meter.path_channels(n)]
         for time in times:
             # A dead path is recorded as a transit time of zero.
             time[time <= 0] = np.nan

@@ -52,6 +52,11 @@ class Meter(Instrument, MeterChecks):
     """An indicated flow under this, in either direction, counts as none."""
 
     @property
+    def channels(self) -> tuple[str, ...]:
+        """Those from which its flow comes."""
+        return (self.signal_name,)
+
+    @property
     def needs_line_conditions(self) -> bool:
         """Whether its actual flow depends on pressure and temperature themselves, and not only on density."""
         return False

@@ -34,6 +34,10 @@ class CounterMeter(Meter):
     device_limit: Fraction = written("5 %")
     """An interval whose standard volume is further than this from the device's raises an event."""
 
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return ("counter",)
+
     @model_validator(mode="after")
     def _only_what_applies(self) -> Self:
         for key in _NOT_FOR_COUNTERS:

@@ -15,6 +15,7 @@ _WEIGHT_SUM_TOLERANCE = 1e-3
 # Transducers may stand back from the wall or reach into the pipe, but not by a whole crossing.
 _LENGTH_TOLERANCE = 0.2
 _DIAMETRAL = 0.9
+_PREFIXES = {"time": "t", "phase": "phase", "frequency": "f"}
 
 
 class AcousticPath(Table):
@@ -79,6 +80,13 @@ class UltrasonicMeter(BodiedMeter, UltrasonicChecks):
             if self.hydraulic_coefficient and (path.offset or (path.length or expected) < _DIAMETRAL * expected):
                 raise GasledgerError(f"hydraulic_coefficient: it holds for diametral paths, and {place} is a chord")
         return self
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(channel for n in range(1, len(self.paths) + 1) for channel in self.path_channels(n))
+
+    def path_channels(self, number: int) -> list[str]:
+        return [f"{_PREFIXES[self.signal]}_{way}_{number}" for way in ("against", "with")]
 
     @property
     def lengths(self) -> list[float]:
