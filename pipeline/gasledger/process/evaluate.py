@@ -53,8 +53,8 @@ def evaluate(station: Station, readings: ReadingSource, start: int, end: int) ->
                 in_total, reference = slot.settings.runs[run].in_total, _reference(slot.settings)
                 interval = Interval(station.id, run, first, last, day, len(day_edges) - 1, in_total, reference)
                 # A run misses nothing before it is added or after it is removed.
-                absent = [Part(covered=e.end - e.start) for e in epochs if run not in e.settings.runs]
-                fill_interval(interval, slot.parts + absent)
+                present = sum(epoch.end - epoch.start for epoch in epochs if run in epoch.settings.runs)
+                fill_interval(interval, [*slot.parts, Part(covered=last - first - present)])
                 if slot.settings.limits:
                     slot.findings += check_limits(interval, slot.settings.limits)
                 interval.findings = episodes(slot.findings)

@@ -25,5 +25,4 @@ class EnteredFlow(Meter):
 def read(window: Window, run: str, meter: EnteredFlow) -> MeterSamples:
     step = microseconds(meter.sample_period)
     time = np.arange(window.start - (window.start - meter.since) % step, window.end, step)
-    # Only a stated range can speak against a flow that someone answers for.
-    return MeterSamples(time, time + step, np.full(len(time), meter.flow), range_checked=meter.range is None)
+    return MeterSamples(time, time + step, np.full(len(time), meter.flow))
