@@ -40,3 +40,9 @@ def test_a_run_does_without_pandas_which_is_slow_to_import(site):
     done = subprocess.run([sys.executable, "-c", code], cwd=site.root, env=environment, capture_output=True, check=True)
     assert done.stdout.strip() == b"False"
     assert list(site.root.glob("lake/published/intervals/*/*/*.parquet"))
+
+
+def test_a_dry_run_of_a_faulty_station_file_does_not_promise_that_nothing_would_change(site):
+    result = site.station(STATION + "colour = 1\n").command("run", "--dry-run")
+    assert result.status == 1
+    assert result.err.endswith("Dry run: nothing was stored.\n")

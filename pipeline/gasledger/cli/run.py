@@ -76,7 +76,7 @@ def _try(workspace: "Workspace", only: str | None, recompute: str | None, form: 
     if rows or form != "table":
         show_rows(rows, CHANGE_COLUMNS, form, [*columns, text_column("new_quality", "quality")])
     _tell_problems(report)
-    tell("Dry run: nothing was stored." if rows else "Dry run: no total would change.")
+    tell("Dry run: nothing was stored." if rows or report.refusals else "Dry run: no total would change.")
     if report.refusals:
         raise typer.Exit(1)
 
