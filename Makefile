@@ -5,6 +5,7 @@ BIN := $(VENV)/bin
 # uv installs in seconds what pip takes minutes over. The lock file pins every version.
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint requirements.lock
 LOCK := pyproject.toml requirements.lock
+PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # Synthetic results must never reach a real ledger.
 unexport GASLEDGER_SITE GASLEDGER_DATABASE GASLEDGER_LAKE GASLEDGER_INBOX
@@ -16,10 +17,10 @@ demo: $(VENV)/.product
 	$(BIN)/gasledger demo demo-site
 
 test: $(VENV)/.everything
-	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
 
 test-slow: $(VENV)/.everything
-	$(BIN)/pytest -q -m slow
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.everything
 	$(BIN)/ruff check .

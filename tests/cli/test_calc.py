@@ -184,7 +184,7 @@ def test_no_differential_is_no_flow():
 
 def test_without_coolprop_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "CoolProp.CoolProp", None)
-    with pytest.raises(GasledgerError, match=r"gasledger\[steam\]"):
+    with pytest.raises(GasledgerError, match="extra `steam`"):
         run(STEAM)
 
 
