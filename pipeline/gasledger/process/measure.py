@@ -13,6 +13,7 @@ from gasledger.process.gas import GasModel
 from gasledger.process.influences import influences_of
 from gasledger.process.instruments import instruments_of
 from gasledger.process.meters.diagnostics import MEASURED_SOUND_SPEED
+from gasledger.process.meters.entered import EnteredFlow
 from gasledger.process.meters.signals import overloaded
 from gasledger.process.samples import Analyses, Estimate, Influence, Inputs
 from gasledger.process.sensitivities import Sensitivity, sensitivities_to
@@ -54,7 +55,7 @@ def measure(window: Window, run: str, analyses: Analyses, gas: GasModel) -> Meas
     idle = zero if pieces.slow is None else pieces.slow | zero
     analysis, estimates = analysis_at(window, run, analyses, timeline, pieces.time)
     # An entered quantity is added to an entered flow of zero, and does need the gas's state.
-    still = zero & (settings.runs[run].meter.type != "entered")
+    still = zero & (not isinstance(settings.runs[run].meter, EnteredFlow))
     channels = dict(pieces.extras)
     for channel, condition in conditions.items():
         channels[channel], found = condition.at(timeline, pieces.time, idle, still)

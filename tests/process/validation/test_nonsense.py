@@ -116,3 +116,9 @@ def test_signals_of_another_meter_than_the_stations_get_a_note(site, kind, heade
     site.deliver("a.csv", table("2025-01-10T06:00:00Z", 5, dict.fromkeys(headers, 500)))
     message = " ".join(site.station(station_file(kind=kind)).run().err.split())
     assert f"the meter of run A does not take {note};" in message if note else "does not take" not in message
+
+
+@pytest.mark.parametrize("bore", ["300 cm", "30 mm", "0.3 mm"])
+def test_a_bore_that_the_paths_cannot_belong_to_is_refused(bore):
+    with pytest.raises(GasledgerError, match="times the `bore`; check the units"):
+        Bench(station_file(kind="ultrasonic").replace("300 mm", bore))

@@ -15,6 +15,8 @@ _WEIGHT_SUM_TOLERANCE = 1e-3
 # Transducers may stand back from the wall or reach into the pipe, but not by a whole crossing.
 _LENGTH_TOLERANCE = 0.2
 _DIAMETRAL = 0.9
+# In bores: from a short path at the wall to a W whose reflections are not stated.
+_CROSSINGS = (0.15, 5.0)
 _PREFIXES = {"time": "t", "phase": "phase", "frequency": "f"}
 
 
@@ -79,6 +81,15 @@ class UltrasonicMeter(BodiedMeter, UltrasonicChecks):
                 )
             if self.hydraulic_coefficient and (path.offset or (path.length or expected) < _DIAMETRAL * expected):
                 raise GasledgerError(f"hydraulic_coefficient: it holds for diametral paths, and {place} is a chord")
+        crossings = [
+            length * math.sin(path.angle) / (path.reflections + 1) / self.bore
+            for path, length in zip(self.paths, self.lengths, strict=True)
+            if path.angle
+        ]
+        if crossings and not _CROSSINGS[0] < max(crossings) < _CROSSINGS[1]:
+            raise GasledgerError(
+                f"paths: the longest spans {max(crossings):.3g} times the `bore`; check the units of both"
+            )
         return self
 
     @property
