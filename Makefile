@@ -4,6 +4,8 @@ AIRFLOW_PORT ?= 8080
 BIN := $(VENV)/bin
 # uv installs in seconds what pip takes minutes over. The lock file pins every version.
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint requirements.lock
+# Where PYTHONDONTWRITEBYTECODE is set, every start would otherwise compile the source again.
+COMPILE := $(BIN)/python -m compileall -q pipeline
 LOCK := pyproject.toml requirements.lock
 PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
 
@@ -50,8 +52,10 @@ $(BIN)/uv:
 
 $(VENV)/.product: $(LOCK) | $(BIN)/uv
 	$(INSTALL) --editable '.[web]'
+	$(COMPILE)
 	@touch $@
 
 $(VENV)/.everything: $(LOCK) | $(BIN)/uv
 	$(INSTALL) --editable '.[web,postgres,steam,airflow,dev]'
+	$(COMPILE)
 	@touch $@

@@ -1,6 +1,7 @@
 """The `gasledger` command. Every module of this package that has an `app` adds its commands."""
 
 import functools
+import gc
 import importlib
 import os
 import pkgutil
@@ -51,6 +52,8 @@ def build() -> Callable[..., Any]:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # By default the collector goes through the libraries' objects again and again, for a tenth of a short command.
+    gc.set_threshold(100_000)
     try:
         build()(arguments, prog_name="gasledger")
     except BrokenPipeError:

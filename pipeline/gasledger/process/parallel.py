@@ -28,6 +28,8 @@ def always() -> bool:
 
 def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], go_on: GoOn = always) -> Iterator[Result]:
     """Like `map`, working a bounded way ahead of the consumer."""
+    # One long item must not leave the other threads idle. Work that may have to make way cannot be queued so deep.
+    depth = 4 * _THREADS if go_on is always else _THREADS
     with ThreadPoolExecutor(_THREADS) as pool:
         ahead: deque[Future[Result]] = deque()
         try:
@@ -35,7 +37,7 @@ def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], go_on: Go
                 if ahead and not go_on():
                     break
                 ahead.append(pool.submit(work, item))
-                if len(ahead) > _THREADS:
+                if len(ahead) > depth:
                     yield ahead.popleft().result()
             while ahead:
                 yield ahead.popleft().result()

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 from gasledger.core.arrays import Floats, Ints
 from gasledger.core.instants import SECOND
 
+# From how many moments a shortcut is worth looking for, and how much rarer than them the times must be for one.
+_MANY, _FEWER = 1000, 4
+
 
 def standing_until(time: Ints, period: int, longest_step: int) -> Ints:
     """A sample stands until the next; before a gap and at the end of the data, for one period."""
@@ -20,7 +23,7 @@ def latest_at(time: Ints, moments: Ints, max_age: int) -> Ints:
     """For each moment, the index of the latest time at or before it; -1 if that is older than `max_age`."""
     if len(time) == 0:
         return np.full(len(moments), -1)
-    index = np.searchsorted(time, moments, side="right") - 1
+    index = _count_up_to(time, moments) - 1
     index[moments - time[index] > max_age] = -1
     return index
 
@@ -39,6 +42,18 @@ def grid_within(start: Ints, end: Ints, period: Ints | int, low: int, high: int)
     which = np.repeat(np.arange(len(start)), counts)
     time = start[which] + (np.arange(len(which)) + (first - np.cumsum(counts) + counts)[which]) * period[which]
     return which, time, np.minimum(time + period[which], end[which])
+
+
+def _count_up_to(time: Ints, moments: Ints) -> Ints:
+    """How many times lie at or before each moment. The two usual cases need no search for each moment."""
+    if len(moments) > _MANY and not (moments[1:] < moments[:-1]).any():
+        first, last = np.searchsorted(time, moments[[0, -1]], side="right")
+        if _FEWER * (last - first) < len(moments):
+            steps = np.searchsorted(moments, time[first:last])
+            return np.repeat(np.arange(first, last + 1), np.diff(steps, prepend=0, append=len(moments)))
+        if first and np.array_equal(time[first - 1 : last], moments) and (moments[1:] > moments[:-1]).all():
+            return np.arange(first, last + 1)
+    return np.searchsorted(time, moments, side="right")
 
 
 class Timeline:

@@ -1,6 +1,7 @@
 """The names and units under which results are stored and shown."""
 
 from decimal import Decimal
+from functools import cache
 from typing import Literal, get_args
 
 from gasledger.core.uncertainty.budget import DIRECTIONS, QUANTITIES, Direction
@@ -36,6 +37,7 @@ def difference(old: int | None, new: int | None) -> int | None:
     return None if old is new is None else (new or 0) - (old or 0)
 
 
+@cache
 def quantity_column(quantity: str, direction: Direction = "forward", part: str = "") -> str:
     """
     >>> quantity_column("energy", "reverse", "uncertainty")
