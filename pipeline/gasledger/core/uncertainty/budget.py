@@ -52,13 +52,8 @@ class Component(NamedTuple):
     limit: float
 
 
-class _Key(NamedTuple):
-    station: str
-    source: str
-    direction: Direction
-    interval: int | None
-
-
+# Station, source, direction and, of a random source, the interval. A named tuple takes ten times as long to make.
+_Key = tuple[str, str, Direction, int | None]
 Layout = list[tuple[str, str, Direction, bool]]
 _WIDTH = 2 * len(QUANTITIES)
 
@@ -77,47 +72,48 @@ class Budget:
     def __init__(self) -> None:
         # The standard contribution to each quantity, followed by the contribution of the limit to each.
         self._sums: dict[_Key, list[float]] = {}
+        self._combined: dict[Direction, list[float]] = {}
 
     def add(self, lines: Iterable[Line], station: str, interval: int, weight: float = 1.0) -> None:
         """Add the lines of the interval that starts at `interval`. A weight of -1 subtracts it, as in a balance."""
-        for line in lines:
-            owner = "" if line.scope == "shared" else station
-            key = _Key(owner, line.source, line.direction, interval if line.random else None)
-            standard = [weight * value for value in line[5:]]
-            self._accumulate(key, standard + [line.divisor * value for value in standard])
+        for source, scope, direction, random, divisor, a, b, c, d in lines:
+            key = "" if scope == "shared" else station, source, direction, interval if random else None
+            a, b, c, d = weight * a, weight * b, weight * c, weight * d
+            self._accumulate(key, [a, b, c, d, divisor * a, divisor * b, divisor * c, divisor * d])
 
     def merge(self, other: "Budget") -> None:
         for key, values in other._sums.items():
             self._accumulate(key, values)
 
     def _accumulate(self, key: _Key, values: list[float]) -> None:
+        self._combined.clear()
         known = self._sums.get(key)
         self._sums[key] = values if known is None else list(map(add, known, values))
 
     def packed(self) -> tuple[Layout, list[float]]:
         """The sources and their sums, each random one in quadrature over its intervals."""
         sums: dict[tuple[str, str, Direction, bool], list[float]] = {}
-        for key, values in self._sums.items():
-            name = key.station, key.source, key.direction, key.interval is not None
+        for (station, source, direction, interval), values in self._sums.items():
+            name = station, source, direction, interval is not None
             sums[name] = list(map(math.hypot, sums[name], values)) if name in sums else values
         return list(sums), [value for values in sums.values() for value in values]
 
     def add_packed(self, layout: Layout, values: Sequence[float], start: int) -> None:
         """Add what `packed` gave for a stretch of time that begins at `start` and overlaps no other that is added."""
         for n, (station, source, direction, random) in enumerate(layout):
-            key = _Key(station, source, direction, start if random else None)
+            key = station, source, direction, start if random else None
             self._accumulate(key, list(values[n * _WIDTH : (n + 1) * _WIDTH]))
 
     def components(self, quantity: str, direction: Direction = "forward") -> list[Component]:
         """The sources that act on a quantity, largest first."""
         column = QUANTITIES.index(quantity)
         found: dict[tuple[str, str], tuple[float, float]] = {}
-        for key, values in self._sums.items():
+        for (station, source, way, interval), values in self._sums.items():
             standard, limit = values[column], values[len(QUANTITIES) + column]
-            if key.direction != direction or not (standard or limit):
+            if way != direction or not (standard or limit):
                 continue
-            name = key.station, key.source
-            if key.interval is not None or name in found:
+            name = station, source
+            if interval is not None or name in found:
                 earlier = found.get(name, (0.0, 0.0))
                 standard, limit = math.hypot(earlier[0], standard), math.hypot(earlier[1], limit)
             found[name] = standard, limit
@@ -133,4 +129,7 @@ class Budget:
         return self._root_sum_of_squares(len(QUANTITIES) + QUANTITIES.index(quantity), direction)
 
     def _root_sum_of_squares(self, column: int, direction: Direction) -> float:
-        return math.hypot(*[values[column] for key, values in self._sums.items() if key.direction == direction])
+        if direction not in self._combined:
+            rows = [values for (_, _, way, _), values in self._sums.items() if way == direction]
+            self._combined[direction] = list(map(math.hypot, [0.0] * _WIDTH, *rows))
+        return self._combined[direction][column]
