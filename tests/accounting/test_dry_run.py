@@ -2,6 +2,7 @@ import pytest
 
 from gasledger.store.tables.base import metadata
 from tests.accounting.days import DAY, NEXT_DAY, STATION, closed_day, day_table, pressures, volume, with_day
+from tests.sites import FLOW_STATION, flow_table
 
 
 def everything(site):
@@ -34,3 +35,24 @@ def test_a_dry_run_of_a_corrected_file_names_what_it_would_refuse(site):
     assert result.status == 1
     assert "junk.csv" in result.err
     assert f"{volume(2, 5100) - volume(2):+,.3f}".replace(",", " ") in result.out
+
+
+def test_a_months_energy_is_unknown_if_one_day_would_lose_its_own(site):
+    site.station().deliver("a.csv", flow_table())
+    site.deliver("b.csv", flow_table("2025-01-20T06:00:00Z"))
+    site.run()
+    without_energy = """
+        [[changes]]
+        from = 2025-01-15
+        reason = "analysis no longer given"
+        unset = ["composition"]
+        set.compressibility.method = "gerg-91"
+        set.gas_quality.standard_density.constant = "0.71 kg/m3"
+        set.gas_quality.nitrogen.constant = "2 mol%"
+        set.gas_quality.carbon_dioxide.constant = "0 mol%"
+    """
+    month = site.station(FLOW_STATION + without_energy).rows("run", "--dry-run")[-1]
+    assert (month["by"], month["new_actual_volume_m3"]) == ("month", 2000)
+    assert month["new_energy_mj"] is None
+    # The two days are alike, and only the second one's energy would be taken back.
+    assert month["difference_energy_mj"] == pytest.approx(-month["old_energy_mj"] / 2, rel=1e-9)

@@ -127,13 +127,23 @@ def _comparison(before: list[Tally], after: list[Tally]) -> dict[str, Any]:
     for side, tallies in (("old", before), ("new", after)):
         row[f"{side}_quality"] = max((tally.quality for tally in tallies), key=QUALITIES.index)
     for name in BILLED_COLUMNS:
-        was, becomes = _sum(before, name), _sum(after, name)
-        amounts = {"old": was, "new": becomes, "difference": difference(was, becomes)}
+        # Day by day, as adjustments would be: a total that is unknown must not count as nothing.
+        steps = [
+            difference(was.quantity(name), becomes.quantity(name)) for was, becomes in zip(before, after, strict=True)
+        ]
+        amounts = {"old": _total(before, name), "new": _total(after, name), "difference": _sum_of_known(steps)}
         row |= {f"{side}_{name}": to_decimal(amount) for side, amount in amounts.items()}
     old = row["old_standard_volume_m3"]
     return row | {"difference_pct": round(float(100 * row["difference_standard_volume_m3"] / old), 6) if old else None}
 
 
-def _sum(days: list[Tally], name: str) -> int | None:
-    known = [amount for tally in days if (amount := tally.quantity(name)) is not None]
+def _total(days: list[Tally], name: str) -> int | None:
+    """None if only part of the gas has this quantity, since the sum would pass for all of it."""
+    if any(tally.quantity(name) is None and tally.quantity("standard_volume_m3") is not None for tally in days):
+        return None
+    return _sum_of_known([tally.quantity(name) for tally in days])
+
+
+def _sum_of_known(amounts: list[int | None]) -> int | None:
+    known = [amount for amount in amounts if amount is not None]
     return sum(known) if known else None
