@@ -12,9 +12,9 @@ from gasledger.station.calendar import Calendar, Period
 from gasledger.store import ledger
 from gasledger.store.billed import billed_lines
 from gasledger.store.intervals import current_intervals, stored_days
-from gasledger.store.provisional import provisional_intervals
+from gasledger.store.provisional import provisional_intervals, stations_with_provisional
 from gasledger.store.records import Interval
-from gasledger.store.station_files import StationVersion, recorded_stations, station_version
+from gasledger.store.station_files import StationVersion, current_versions, recorded_stations, station_version
 from gasledger.store.workspace import Workspace
 
 
@@ -73,9 +73,10 @@ class StationView:
 def station_views(workspace: Workspace, selection: Selection) -> Iterator[StationView]:
     """The selected stations that have results, all as of one moment of the database."""
     with workspace.database.reading() as connection:
+        streaming = stations_with_provisional(connection)
         for version, entry in selected_stations(workspace, connection, selection):
             station = version.station
-            running = _running(connection, station) if entry is None else []
+            running = _running(connection, station) if entry is None and station in streaming else []
             days = [interval.gas_day for interval in running]
             if recorded := stored_days(connection, station, entry):
                 days += [recorded.first, recorded.last]
@@ -95,20 +96,20 @@ def selected_stations(
 ) -> Iterator[tuple[StationVersion, int | None]]:
     """The selected stations that the ledger knows, each with the last entry that counts (None: all)."""
     if selection.station is None:
-        stations = recorded_stations(connection)
-    elif "\0" not in selection.station and station_version(connection, selection.station):
-        stations = [selection.station]
+        versions = current_versions(connection)
+    elif "\0" not in selection.station and (version := station_version(connection, selection.station)):
+        versions = [version]
     elif selection.station in (known := {*recorded_stations(connection), *workspace.folder.station_ids()}):
-        stations = []
+        versions = []
     else:
         remedy = suggestion(selection.station, known) if known else "the site has none"
         raise GasledgerError(f"no station '{selection.station}'; {remedy}")
-    for station in stations:
-        version, entry = station_version(connection, station), None
-        if version and selection.as_of is not None:
-            entry = ledger.head(connection, station, version.calendar.resolve(selection.as_of)).entry
-            version = station_version(connection, station, entry)
-        if version:
+    for current in versions:
+        if selection.as_of is None:
+            yield current, None
+            continue
+        entry = ledger.head(connection, current.station, current.calendar.resolve(selection.as_of)).entry
+        if version := station_version(connection, current.station, entry):
             yield version, entry
 
 

@@ -1,5 +1,6 @@
 """The `gasledger` command. Every module of this package that has an `app` adds its commands."""
 
+import atexit
 import functools
 import gc
 import importlib
@@ -52,8 +53,10 @@ def build() -> Callable[..., Any]:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    # By default the collector goes through the libraries' objects again and again, for a tenth of a short command.
+    # By default the collector goes through the libraries' objects again and again, for a tenth of a short command,
+    # and takes as long again to free them on exit.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         build()(arguments, prog_name="gasledger")
     except BrokenPipeError:

@@ -21,6 +21,10 @@ def provisional_intervals(connection: Connection, station: str) -> list[Interval
     return [from_row(row | fixed | {"gas_day": date.fromisoformat(row["gas_day"])}) for row in rows]
 
 
+def stations_with_provisional(connection: Connection) -> set[str]:
+    return set(connection.scalars(select(provisional.c.station)))
+
+
 def newest_provisional_reading(connection: Connection, station: str) -> int | None:
     newest: int | None = connection.scalar(select(provisional.c.newest_reading).where(provisional.c.station == station))
     return newest

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import time
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, func, select, tuple_
 
 from gasledger.core.instants import SECOND
 from gasledger.station.calendar import Calendar
@@ -48,10 +48,20 @@ def station_version(connection: Connection, station: str, up_to_entry: int | Non
     if up_to_entry is not None:
         query = query.where(station_files.c.entry <= up_to_entry)
     row = connection.execute(query.order_by(station_files.c.entry.desc()).limit(1)).first()
-    if row is None:
-        return None
+    return None if row is None else _from_row(row)
+
+
+def current_versions(connection: Connection) -> list[StationVersion]:
+    """Of every recorded station, in order of name."""
+    station, entry = station_files.c.station, station_files.c.entry
+    latest = select(station, func.max(entry)).group_by(station)
+    rows = connection.execute(select(station_files).where(tuple_(station, entry).in_(latest)))
+    return sorted(map(_from_row, rows), key=lambda version: version.station)
+
+
+def _from_row(row: Row[Any]) -> StationVersion:
     calendar = Calendar(row.timezone, time.fromisoformat(row.gas_day_start), row.interval_s * SECOND)
-    return StationVersion(station, row.entry, row.sha256, row.name, calendar, row.text)
+    return StationVersion(row.station, row.entry, row.sha256, row.name, calendar, row.text)
 
 
 def recorded_stations(connection: Connection) -> list[str]:
