@@ -1,14 +1,15 @@
 """A month's totals for 100 stations of two runs, from a ledger that holds a year of their hourly results.
 
 One gas day is computed, and SQL copies it to the other days and stations, so the rows are real but their hash chain
-is not. It needs about 5 GB of temporary space. Give the URL of an empty PostgreSQL database to use that instead.
+is not. It needs about 5 GB of temporary space.
 """
 
+import argparse
 import json
 import subprocess
-import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from datetime import timedelta
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from gasledger.store import guards
 from gasledger.store.tables.base import metadata
 from gasledger.store.workspace import Workspace
 from tests.benchmarks.processes import FIRST_DAY, GASLEDGER, cost_of, deliver_days, median, new_site
+from tests.servers import Postgres
 
 STATION = SyntheticStation("s0", timezone="UTC")
 STATIONS, DAYS, REPEATS = 100, 366, 5
@@ -62,16 +64,27 @@ def time_views(workspace):
             print(f"  view {view}, one station, {len(rows)} rows: {time.perf_counter() - start:.2f} s", flush=True)
 
 
+def size_of(workspace):
+    of_sqlite = "SELECT page_count * page_size FROM pragma_page_count(), pragma_page_size()"
+    query = of_sqlite if workspace.database.is_sqlite else "SELECT pg_database_size(current_database())"
+    with workspace.database.reading() as connection:
+        return connection.exec_driver_sql(query).scalar()
+
+
 def totals(site, *options):
     return [*GASLEDGER, "volumes", "--site", site, "--by", "month", "--from", MONTH, "--to", MONTH, *options]
 
 
-def main(database=None):
-    with tempfile.TemporaryDirectory() as scratch:
-        site = Path(scratch, "site")
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--postgres", action="store_true", help="a server of its own, instead of SQLite")
+    options = parser.parse_args()
+    with ExitStack() as stack:
+        site = Path(stack.enter_context(tempfile.TemporaryDirectory()), "site")
+        database = stack.enter_context(Postgres()).url() if options.postgres else "sqlite:///ledger.sqlite"
         deliver_days(site, STATION, new_site(site, STATION), [0])
-        (site / "gasledger.toml").write_text(f'database = "{database or "sqlite:///ledger.sqlite"}"\n')
-        with Workspace(site, database=database or "sqlite:///ledger.sqlite") as workspace:
+        (site / "gasledger.toml").write_text(f'database = "{database}"\n')
+        with Workspace(site, database=database) as workspace:
             run_site(workspace)
             with workspace.database.writing("") as connection:
                 fill_year(connection)
@@ -88,7 +101,8 @@ def main(database=None):
             in_time, in_cpu = whole.seconds / alone.seconds, whole.cpu_seconds / alone.cpu_seconds
             print(f"ratio: {in_time:.2f} in time, {in_cpu:.2f} in CPU")
             time_views(workspace)
+            print(f"the database: {size_of(workspace) / (STATIONS * DAYS * 48):.0f} bytes per interval")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -30,6 +30,12 @@ def fresh_run(site):
     return cost_of(*GASLEDGER, "run", "--site", site)
 
 
+def show_storage(site, run_days):
+    for pattern in ("lake/originals/**/*", "lake/readings/**/*", "lake/published/**/*", "ledger.sqlite*"):
+        size = sum(path.stat().st_size for path in site.glob(pattern) if path.is_file())
+        print(f"{pattern}: {size / run_days / 1e6:.3f} MB per run and day")
+
+
 def main():
     with tempfile.TemporaryDirectory() as scratch:
         site = Path(scratch, "site")
@@ -47,6 +53,7 @@ def main():
         large = fresh_run(site)
         print(f"{10 * DAYS} days:      {large}")
         print(f"ratio: {large.seconds / ours.seconds:.2f} in time, {large.peak_mb / ours.peak_mb:.2f} in memory")
+        show_storage(site, 10 * DAYS * len(STATION.runs))
 
 
 if __name__ == "__main__":

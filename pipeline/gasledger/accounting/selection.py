@@ -11,7 +11,7 @@ from gasledger.errors import GasledgerError, suggestion
 from gasledger.station.calendar import Calendar, Period
 from gasledger.store import ledger
 from gasledger.store.billed import billed_lines
-from gasledger.store.intervals import current_intervals, stored_days
+from gasledger.store.intervals import current_intervals, stored_days, stored_days_by_station
 from gasledger.store.provisional import provisional_intervals, stations_with_provisional
 from gasledger.store.records import Interval
 from gasledger.store.station_files import StationVersion, current_versions, recorded_stations, station_version
@@ -74,11 +74,13 @@ def station_views(workspace: Workspace, selection: Selection) -> Iterator[Statio
     """The selected stations that have results, all as of one moment of the database."""
     with workspace.database.reading() as connection:
         streaming = stations_with_provisional(connection)
+        is_whole_site = selection.station is None and selection.as_of is None
+        stored_of = stored_days_by_station(connection) if is_whole_site else {}
         for version, entry in selected_stations(workspace, connection, selection):
             station = version.station
             running = _running(connection, station) if entry is None and station in streaming else []
             days = [interval.gas_day for interval in running]
-            if recorded := stored_days(connection, station, entry):
+            if recorded := stored_of.get(station) or stored_days(connection, station, entry):
                 days += [recorded.first, recorded.last]
             if days:
                 stored = Period(min(days), max(days))

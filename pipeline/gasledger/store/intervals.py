@@ -2,10 +2,10 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from datetime import date
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Executable, Select, bindparam, exists, func, select
+from sqlalchemy import ColumnElement, Connection, Select, exists, func, select
 
 from gasledger.core.instants import DAY
 from gasledger.core.uncertainty.budget import Line
@@ -19,6 +19,7 @@ from gasledger.store.columns import (
 )
 from gasledger.store.records import Finding, Interval, ReferenceConditions
 from gasledger.store.tables.ledger import interval_revisions as revisions
+from gasledger.store.tables.ledger import station_files
 from gasledger.store.tally import Tally
 
 LONGEST_INTERVAL = 2 * DAY
@@ -121,13 +122,18 @@ def stored_spans(connection: Connection, station: str) -> set[tuple[int, int]]:
 
 def stored_days(connection: Connection, station: str, up_to_entry: int | None = None) -> Period | None:
     """From the first to the last gas day that has a result."""
-    first, last = connection.execute(_outermost_days(up_to_entry), {"station": station}).one()
+    first, last = connection.execute(_outermost_days(station, up_to_entry)).one()
     return Period(first, last) if first and last else None
 
 
-@lru_cache(maxsize=8)
-def _outermost_days(up_to_entry: int | None) -> Executable:
-    # Building the query takes longer than answering it.
-    day, station = revisions.c.gas_day, revisions.c.station == bindparam("station")
-    query = select(day).where(station, ~revisions.c.withdrawn, is_latest(up_to_entry)).limit(1)
-    return select(*(query.order_by(order).scalar_subquery() for order in (day.asc(), day.desc())))
+def stored_days_by_station(connection: Connection) -> dict[str, Period]:
+    """`stored_days` of every station that has results, in one round trip."""
+    station = select(station_files.c.station).distinct().subquery().c.station
+    rows = connection.execute(_outermost_days(station, None).add_columns(station))
+    return {name: Period(first, last) for first, last, name in rows if first}
+
+
+def _outermost_days(station: str | ColumnElement[str], up_to_entry: int | None) -> Select[date, date]:
+    day = revisions.c.gas_day
+    query = select(day).where(revisions.c.station == station, ~revisions.c.withdrawn, is_latest(up_to_entry)).limit(1)
+    return select(query.order_by(day.asc()).scalar_subquery(), query.order_by(day.desc()).scalar_subquery())
