@@ -23,6 +23,7 @@ from tests.core.gas.gases import (
 )
 from tests.support import shared_rows
 
+pytestmark = pytest.mark.usefixtures("on_every_processor")
 both = pytest.mark.parametrize("method", ["aga8-detail", "gerg-2008"])
 
 

@@ -51,6 +51,7 @@ def test_computed_cases_in_every_region(method):
 
 
 @pytest.mark.parametrize("name", ["lean", "sour"])
+@pytest.mark.usefixtures("on_every_processor")
 def test_computed_cases_of_vnic(name):
     rows = [row for row in shared_rows("reference/gost-30319/computed_cases_vnic.csv") if row["gas"] == name]
     conditions = column(rows, "p_MPa") * 1e6, column(rows, "T_K")

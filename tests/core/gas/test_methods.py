@@ -33,6 +33,7 @@ def table(state):
 
 
 @every_method
+@pytest.mark.usefixtures("on_every_processor")
 def test_batch_size_and_order_change_nothing(method):
     analyses, (pressure, temperature), index = varied(30), conditions(9000), np.arange(9000) // 300
     gas = prepare_gas(analyses, method)

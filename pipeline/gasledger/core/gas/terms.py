@@ -5,18 +5,18 @@ DETAIL, GERG-2008 and VNIC SMV all have the form
     αʳ = Σ_n a_n(x) · τ^t_n · δ^d_n · exp(−h_n(δ))
 
 with reduced density δ, inverse reduced temperature τ and polynomials h_n. Only the amplitudes a_n depend on the
-composition. The logarithm of every term is linear in ln τ, ln δ and the powers of δ, so one matrix product and one
-exponential give all terms. With D = δ·∂/∂δ, any Dʲ of a term is the term times a polynomial in δ, so further
-products give all derivatives.
+composition. With D = δ·∂/∂δ, any Dʲ of a term is the term times a polynomial in δ, so matrix products give all
+derivatives from the terms.
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gasledger.core.arrays import Floats
+from gasledger.core.gas.shapes import Shape, ShapeValues, quickest
 from gasledger.core.gas.stretches import Stretches
 
 Singles = NDArray[np.float32]
@@ -28,21 +28,6 @@ D_PHI, PHI, D_PSI, COMPRESSION, PSI, D_HEAT_CAPACITY, HEAT_CAPACITY = range(7)
 # Up to this δ, polynomials of this degree give Z well enough for a first guess.
 GUESS_LIMIT = 1.1
 GUESS_DEGREE = 8
-# So many terms, over all the states of a chunk, stay in the processor's cache.
-_TERMS_AT_ONCE = 100_000
-
-
-class Shape(NamedTuple):
-    """The part of a term that is the same for every composition."""
-
-    density_power: float
-    temperature_power: float
-    decay: tuple[float, ...] = ()  # the coefficients of δ, δ², … in h
-
-
-def decay_of_power(power: float) -> tuple[float, ...]:
-    """h = δ^power; a power of 0 means no exponential."""
-    return (0.0,) * (int(power) - 1) + (1.0,) if power else ()
 
 
 def fill_powers(powers: NDArray[Any]) -> None:
@@ -68,22 +53,21 @@ class Equation:
         # Terms that decay alike lie together, so each power of δ reads a short stretch of them.
         shapes = sorted(mixing, key=lambda shape: (len(shape.decay), -np.count_nonzero(shape.decay), shape))
         self.size = len(shapes)
-        self._chunk = _TERMS_AT_ONCE // self.size // 16 * 16
         self.mixing = np.array([mixing[shape] for shape in shapes])
         density_power = np.array([shape.density_power for shape in shapes], dtype=np.float64)
         temperature_power = np.array([shape.temperature_power for shape in shapes], dtype=np.float64)
         self._degree = max(1, *(len(shape.decay) for shape in shapes))
         decay = np.array([shape.decay + (0.0,) * (self._degree - len(shape.decay)) for shape in shapes])
-        # Base 2, because numpy's exp2 is faster than its exp.
-        self._logarithms = np.column_stack([temperature_power, density_power, -decay / np.log(2)])
+        self._shapes = quickest()(shapes, 2 + self._degree, np.float64)
+        self._chunk = self._shapes.chunk
         slope = np.column_stack([density_power, -decay * np.arange(1, self._degree + 1)])
         self._by_power = _by_power(_derivative_polynomials(slope, temperature_power))
-        self._guess_logarithms = np.column_stack([temperature_power, np.zeros(self.size)]).astype(np.float32)
+        self._guess_shapes = quickest()([Shape(0, shape.temperature_power) for shape in shapes], 2, np.float32)
         self._guess_fit = _compression_fit(slope, decay).astype(np.float32)
 
     def scratch(self, count: int) -> Floats:
         """Working room for up to `count` states, aligned for the widest vector instructions."""
-        room = np.empty(self.size * min(count, self._chunk) + 8)
+        room = np.empty(self._shapes.rows * min(count, self._chunk) + 8)
         return room[-room.ctypes.data // 8 % 8 :]
 
     def derivatives(
@@ -96,7 +80,7 @@ class Equation:
         basis[2] = delta
         fill_powers(basis[2:])
         sums = np.empty((7, len(delta)))
-        for chunk, terms in self._terms(self._logarithms, basis, amplitudes, states, scratch):
+        for chunk, terms in self._terms(self._shapes, basis, amplitudes, states, scratch):
             # Horner's scheme, from the highest power of δ down.
             higher = None
             for matrix, stretch, step in self._by_power:
@@ -116,7 +100,7 @@ class Equation:
         basis = np.zeros((2, len(ideal)), dtype=np.float32)
         basis[0] = log2_tau
         virial = np.empty((GUESS_DEGREE, len(ideal)), dtype=np.float32)
-        for chunk, terms in self._terms(self._guess_logarithms, basis, amplitudes, states, scratch.view(np.float32)):
+        for chunk, terms in self._terms(self._guess_shapes, basis, amplitudes, states, scratch.view(np.float32)):
             np.matmul(self._guess_fit, terms, out=virial[:, chunk])
         target = ideal.astype(np.float32)
         delta = target / np.maximum(1 + virial[0] * target, 0.6)
@@ -133,7 +117,7 @@ class Equation:
 
     def _terms(
         self,
-        logarithms: NDArray[Any],
+        shapes: ShapeValues,
         basis: NDArray[Any],
         amplitudes: NDArray[Any],
         states: Stretches,
@@ -143,8 +127,7 @@ class Equation:
         for start in range(0, basis.shape[1], self._chunk):
             chunk = slice(start, start + self._chunk)
             part = basis[:, chunk]
-            terms = scratch[: self.size * part.shape[1]].reshape(self.size, -1)
-            np.exp2(np.matmul(logarithms, part, out=terms), out=terms)
+            terms = shapes(part, scratch[: shapes.rows * part.shape[1]].reshape(shapes.rows, -1))
             states.multiply(terms, amplitudes, start)
             yield chunk, terms
 
