@@ -8,9 +8,11 @@ import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
+import psutil
 import pyarrow as pa
 import pytest
 
+from gasledger.errors import GasledgerError
 from gasledger.ingest import limits, text
 from gasledger.ingest.files import read_file
 from gasledger.ingest.readings import Layout
@@ -90,6 +92,13 @@ def test_a_member_without_readings_is_noted_and_a_broken_one_refuses_the_archive
     assert "'readme.txt' was passed over" in read_once.layout.notes()[0]
     broken = zipped({"a.csv": CLEAN, "b.csv": CLEAN.replace(",B,", ",C,")})
     assert read_once.refusal(broken, name="x.zip").startswith("x.zip, 'b.csv', row 3: ")
+
+
+@pytest.mark.parametrize("form", ["json lines", "gzip", "zip", "xlsx", "parquet"])
+def test_a_refused_file_is_closed_while_the_error_is_still_held(read, form):
+    with pytest.raises(GasledgerError, match="row") as held:
+        read(FORMATS[form](), runs="AC")
+    assert str(read.path) not in [file.path for file in psutil.Process().open_files()], held
 
 
 def test_a_source_matches_a_member_of_an_archive(read_once):

@@ -6,8 +6,8 @@ import shutil
 import tempfile
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -34,6 +34,12 @@ class Content:
             raise GasledgerError(f"it is larger than {limits.size_text(limits.FILE_BYTES)}; split it")
         room = min(limits.UNPACKED_BYTES, max(limits.PACKING_RATIO_FROM_BYTES, size * limits.PACKING_RATIO))
         return cls(lambda: path.open("rb"), room, path)
+
+    @contextmanager
+    def closing(self) -> Iterator["Content"]:
+        """Close at the end all that was opened: a refusal leaves generators suspended, each with its stream."""
+        with ExitStack() as opened:
+            yield replace(self, open=lambda: nullcontext(opened.enter_context(self.open())))
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:

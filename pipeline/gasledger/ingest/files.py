@@ -1,9 +1,11 @@
 """A delivered file, of whatever format, to readings."""
 
 import gzip
+import os
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -90,12 +92,13 @@ class _Reader:
         elif start.startswith(b"PAR1") and not start[4:5].isalnum():
             from gasledger.ingest.parquet import ParquetTable
 
-            with content.on_disk() as path:
-                yield from self._table("Parquet", ParquetTable(path))
+            with content.on_disk() as path, pa.OSFile(os.fsencode(path)) as file:
+                yield from self._table("Parquet", ParquetTable(file))
         elif start[257:262] == b"ustar":
             raise GasledgerError("it is a tar archive; use zip, or gzip each file")
         else:
-            yield from self._text(content, start)
+            with content.closing() as lent:
+                yield from self._text(lent, start)
 
     @property
     def _vocabulary(self) -> Vocabulary:
@@ -151,8 +154,8 @@ class _Reader:
                 _refuse_overlap(spans, name, readings)
                 yield readings
 
-        found = sheets(path, self._vocabulary.source)
-        yield from self._parts((f"sheet {quoted(name)}", read_sheet(name, sheet)) for name, sheet in found)
+        with closing(sheets(path, self._vocabulary.source)) as found:
+            yield from self._parts((f"sheet {quoted(name)}", read_sheet(name, sheet)) for name, sheet in found)
 
     def _parts(self, parts: Iterable[tuple[str, Iterator[Readings]]]) -> Iterator[Readings]:
         """Members or sheets. One with nothing known in it, such as a cover, is passed over if others are read."""

@@ -1,7 +1,6 @@
 """Parquet files."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -47,8 +46,8 @@ class ParquetTable:
     typed_cells = True
     point_is_usual = True
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, source: pa.NativeFile) -> None:
+        self._source = source
         with self._open() as file:
             schema, metadata = file.schema_arrow, file.metadata
             if metadata.num_columns > limits.COLUMNS:
@@ -70,7 +69,7 @@ class ParquetTable:
         ]
 
     def _open(self) -> pq.ParquetFile:
-        return pq.ParquetFile(self._path, buffer_size=_READ_BUFFER, pre_buffer=False)
+        return pq.ParquetFile(self._source, buffer_size=_READ_BUFFER, pre_buffer=False)
 
     @staticmethod
     def _first_text(cells: Array) -> str:

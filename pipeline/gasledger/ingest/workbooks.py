@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -102,7 +102,7 @@ class Sheet:
         sifter.finish()
 
 
-def sheets(path: Path, source: Source) -> Iterator[tuple[str, Sheet]]:
+def sheets(path: Path, source: Source) -> Generator[tuple[str, Sheet], None, None]:
     """The sheet that the source names, or else every visible one, with its name."""
     _check_size(path)
     with _as_refusal(), path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
