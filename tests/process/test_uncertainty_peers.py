@@ -178,7 +178,7 @@ def deviation_of_a_drawn_station(station, random):
     return (float(day["standard_volume_m3"]) - true_volume) / day["standard_volume_uncertainty_m3"]
 
 
-@pytest.mark.parametrize("count", [100, pytest.param(500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [100, pytest.param(2000, marks=pytest.mark.slow)])
 def test_the_true_daily_volume_lies_in_the_stated_interval_about_95_times_in_100(count):
     station, random = parsed(TWO_RUNS), np.random.default_rng(101)
     deviations = np.array([deviation_of_a_drawn_station(station, random) for _ in range(count)])
