@@ -12,7 +12,7 @@ import psutil
 from paho.mqtt.publish import multiple
 
 from gasledger.station.calendar import now
-from gasledger.store.spool import Message, append_messages
+from gasledger.store.queue.spool import Message, append_messages
 from gasledger.store.workspace import Workspace
 from tests.servers import HOST, free_port, wait_for
 from tests.sites import SiteUnderTest, flow_table

@@ -8,15 +8,15 @@ from typing import Any, Self
 
 import pandas as pd
 
-from gasledger.accounting import budgets, events, totals
-from gasledger.accounting.adjustments import ADJUSTMENT_COLUMNS, CHANGE_AMOUNTS, Status, adjustments
-from gasledger.accounting.billing import AMOUNT_COLUMNS, LINE_COLUMNS, billing_lines
+from gasledger.accounting.billing.feed import AMOUNT_COLUMNS, LINE_COLUMNS, billing_lines
+from gasledger.accounting.corrections.adjustments import ADJUSTMENT_COLUMNS, CHANGE_AMOUNTS, Status, adjustments
+from gasledger.accounting.results import budgets, events, totals
 from gasledger.accounting.selection import Selection
 from gasledger.core.uncertainty.budget import Direction
 from gasledger.drivers.steps import RunReport, run_site
+from gasledger.metering.results.columns import FIGURE_COLUMNS, TOTAL
 from gasledger.station.calendar import Period
-from gasledger.store.columns import FIGURE_COLUMNS, TOTAL
-from gasledger.store.lines import Resolution
+from gasledger.store.ledger.billing_lines import Resolution
 from gasledger.store.workspace import Workspace
 
 _NUMBER_COLUMNS = {*FIGURE_COLUMNS, *AMOUNT_COLUMNS, *CHANGE_AMOUNTS} - {"quality", "flags"}

@@ -9,12 +9,13 @@ import pyarrow as pa
 from sqlalchemy import make_url
 from sqlalchemy.schema import CreateIndex, CreateTable
 
-from gasledger.accounting.billing_schema import feed_schema
-from gasledger.process.messages import message_schema
-from gasledger.station.site import SiteFile
+from gasledger.accounting.billing.feed_schema import feed_schema
+from gasledger.intake.messages import message_schema
+from gasledger.station.site.folder import SiteFile
 from gasledger.station.station import StationFile
-from gasledger.store import published, views
-from gasledger.store.segments import readings_schema
+from gasledger.store.lake import published
+from gasledger.store.lake.segments import readings_schema
+from gasledger.store.ledger import views
 from gasledger.store.tables.base import metadata
 from gasledger.web.server.api import openapi_document
 

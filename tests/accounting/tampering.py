@@ -1,6 +1,6 @@
 """What someone with full rights over the database or the lake could do."""
 
-from gasledger.store import guards
+from gasledger.store.ledger import guards
 from gasledger.store.workspace import Workspace
 
 

@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from gasledger.accounting.totals import VOLUME_COLUMNS
+from gasledger.accounting.results.totals import VOLUME_COLUMNS
 from tests.accounting.days import STATION, day_table, pressures, volume
 from tests.sites import SiteUnderTest
 from tests.support import ROOT, unavailable

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from gasledger.drivers.steps import run_site
 from gasledger.simulate.station import SyntheticStation
-from gasledger.store import guards
+from gasledger.store.ledger import guards
 from gasledger.store.tables.base import metadata
 from gasledger.store.workspace import Workspace
 from tests.benchmarks.processes import FIRST_DAY, GASLEDGER, cost_of, deliver_days, median, new_site

@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from gasledger.accounting.results.totals import volumes
 from gasledger.accounting.selection import Selection
-from gasledger.accounting.totals import volumes
 from gasledger.core.instants import HOUR, SECOND
 from gasledger.drivers.steps import run_site
 from gasledger.simulate.feed import feed

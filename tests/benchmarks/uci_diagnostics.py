@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from tests.process.validation.field import uci_flags
+from tests.metering.field import uci_flags
 from tests.sites import SiteUnderTest
 
 

@@ -3,7 +3,7 @@ import re
 import pytest
 from pytest import approx
 
-from tests.process.metrology import WORKED_STATION, altered, term, with_meter
+from tests.metering.metrology import WORKED_STATION, altered, term, with_meter
 from tests.sites import gasledger, standard_ratio
 from tests.support import ROOT
 

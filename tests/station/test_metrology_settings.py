@@ -6,7 +6,7 @@ import pytest
 
 from gasledger.errors import GasledgerError
 from gasledger.station.error_terms import DeviceError
-from tests.process.metrology import WORKED_STATION, altered, parsed, term, with_meter
+from tests.metering.metrology import WORKED_STATION, altered, parsed, term, with_meter
 
 PATH = {"angle": "45 deg"}
 ULTRASONIC = {"type": "ultrasonic", "bore": "200 mm", "paths": [PATH]}

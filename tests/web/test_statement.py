@@ -12,8 +12,8 @@ from gasledger.core.instants import HOUR
 from gasledger.simulate.recordings import write_files
 from gasledger.simulate.station import Fault, SyntheticStation
 from gasledger.station.calendar import Period, to_instant
-from gasledger.store.intervals import current_intervals
-from gasledger.store.provisional import encode_intervals
+from gasledger.store.ledger.intervals import current_intervals
+from gasledger.store.queue.provisional import encode_intervals
 from gasledger.store.tables.work import provisional
 from gasledger.store.workspace import Workspace
 from gasledger.web import charts

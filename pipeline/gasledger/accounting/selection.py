@@ -8,13 +8,13 @@ from datetime import date, datetime
 from sqlalchemy import Connection
 
 from gasledger.errors import GasledgerError, suggestion
+from gasledger.metering.results.interval import Interval
 from gasledger.station.calendar import Calendar, Period
-from gasledger.store import ledger
-from gasledger.store.billed import billed_lines
-from gasledger.store.intervals import current_intervals, stored_days, stored_days_by_station
-from gasledger.store.provisional import provisional_intervals, stations_with_provisional
-from gasledger.store.records import Interval
-from gasledger.store.station_files import StationVersion, current_versions, recorded_stations, station_version
+from gasledger.store.ledger import chain
+from gasledger.store.ledger.billed import billed_lines
+from gasledger.store.ledger.intervals import current_intervals, stored_days, stored_days_by_station
+from gasledger.store.ledger.station_files import StationVersion, current_versions, recorded_stations, station_version
+from gasledger.store.queue.provisional import provisional_intervals, stations_with_provisional
 from gasledger.store.workspace import Workspace
 
 
@@ -110,7 +110,7 @@ def selected_stations(
         if selection.as_of is None:
             yield current, None
             continue
-        entry = ledger.head(connection, current.station, current.calendar.resolve(selection.as_of)).entry
+        entry = chain.head(connection, current.station, current.calendar.resolve(selection.as_of)).entry
         if version := station_version(connection, current.station, entry):
             yield version, entry
 

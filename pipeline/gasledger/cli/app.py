@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from gasledger import cli
-from gasledger.cli.output import complain
+from gasledger.cli.common.output import complain
 from gasledger.errors import GasledgerError
 from gasledger.version import __version__
 

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gasledger.cli.ledger_options import number_column, text_column, time_column
-from gasledger.cli.options import AsOfOption, FormatOption, FromOption, SiteOption, ToOption
-from gasledger.cli.output import Column, show_rows, tell
+from gasledger.cli.common.ledger_options import number_column, text_column, time_column
+from gasledger.cli.common.options import AsOfOption, FormatOption, FromOption, SiteOption, ToOption
+from gasledger.cli.common.output import Column, show_rows, tell
 from gasledger.errors import GasledgerError, suggestion
 
 if TYPE_CHECKING:
-    from gasledger.station.balances import BalanceGroup
+    from gasledger.station.site.balances import BalanceGroup
 
 app = typer.Typer()
 
@@ -33,8 +33,8 @@ def balance(
     site: SiteOption = None,
 ) -> None:
     """Compare inlets with outlets, or a duty meter with its check meter."""
-    from gasledger.accounting import balance as balances
-    from gasledger.accounting.rounding import plus_minus
+    from gasledger.accounting.results import balance as balances
+    from gasledger.accounting.results.rounding import plus_minus
     from gasledger.accounting.selection import Selection
     from gasledger.cli.volumes import warn_of_pending_work
     from gasledger.store.workspace import Workspace
@@ -67,8 +67,8 @@ def balance(
 def _groups(
     configured: dict[str, "BalanceGroup"], name: str | None, duty: str | None, check: str | None
 ) -> dict[str, "BalanceGroup"]:
-    from gasledger.station.balances import BalanceGroup
     from gasledger.station.documents import validate
+    from gasledger.station.site.balances import BalanceGroup
 
     if duty or check:
         if name or not (duty and check):

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from gasledger.cli.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
-from gasledger.cli.output import Column, Row, progress_bars, show, show_rows, show_table, tell
+from gasledger.cli.common.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
+from gasledger.cli.common.output import Column, Row, progress_bars, show, show_rows, show_table, tell
 from gasledger.cli.volumes import warn_of_pending_work
 
 app = typer.Typer()
@@ -38,7 +38,7 @@ def budget(
     site: SiteOption = None,
 ) -> None:
     """Rank the sources of uncertainty over a period."""
-    from gasledger.accounting import budgets
+    from gasledger.accounting.results import budgets
     from gasledger.accounting.selection import Selection
     from gasledger.store.workspace import Workspace
 
@@ -48,7 +48,7 @@ def budget(
     with Workspace(site) as workspace:
         rows, tests = budgets.budget(workspace, *subject), []
         if monte_carlo:
-            from gasledger.accounting import monte_carlo as by_trials
+            from gasledger.accounting.results import monte_carlo as by_trials
 
             with progress_bars() as progress:
                 tests = list(by_trials.monte_carlo(workspace, *subject, trials, seed, progress))
@@ -62,7 +62,7 @@ def budget(
 
 
 def _show_budgets(rows: Iterable[Row], tests: Mapping[str, Row]) -> None:
-    from gasledger.accounting.rounding import plus_minus, round_together
+    from gasledger.accounting.results.rounding import plus_minus, round_together
 
     stations = [list(group) for _, group in itertools.groupby(rows, lambda row: row["station"])]
     if not stations:
@@ -89,7 +89,7 @@ def _show_budgets(rows: Iterable[Row], tests: Mapping[str, Row]) -> None:
 
 
 def _show_test(test: Row, unit: str) -> None:
-    from gasledger.accounting.rounding import round_together
+    from gasledger.accounting.results.rounding import round_together
 
     def offsets(prefix: str) -> Row:
         figures = {name: test[prefix + name] - test["value"] for name in ("low", "high")}

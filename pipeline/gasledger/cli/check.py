@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gasledger.cli.options import SiteOption, StationOption
-from gasledger.cli.output import complain, show, tell
+from gasledger.cli.common.options import SiteOption, StationOption
+from gasledger.cli.common.output import complain, show, tell
 from gasledger.errors import GasledgerError
 
 if TYPE_CHECKING:
-    from gasledger.station.site import SiteFolder
+    from gasledger.station.site.folder import SiteFolder
 
 app = typer.Typer()
 
@@ -22,7 +22,7 @@ def check(
     site: SiteOption = None,
 ) -> None:
     """Check the station files, or one delivery. Stores nothing."""
-    from gasledger.station.site import SiteFolder
+    from gasledger.station.site.folder import SiteFolder
 
     folder = SiteFolder.find(site)
     if file is not None and not file.is_file():
@@ -57,7 +57,7 @@ def _check_site(folder: "SiteFolder", only: str | None) -> None:
 
 
 def _check_delivery(folder: "SiteFolder", file: Path, station_id: str | None) -> None:
-    from gasledger.process.preview import preview
+    from gasledger.intake.preview import preview
 
     found = preview(folder, file, station_id)
     width = max(len(label) for label, _ in found.facts)

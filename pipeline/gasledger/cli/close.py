@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from gasledger.cli.ledger_options import (
+from gasledger.cli.common.ledger_options import (
     AuthorOption,
     PeriodArgument,
     ReasonOption,
@@ -12,8 +12,8 @@ from gasledger.cli.ledger_options import (
     text_column,
     time_column,
 )
-from gasledger.cli.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
-from gasledger.cli.output import Column, show, show_rows, tell
+from gasledger.cli.common.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
+from gasledger.cli.common.output import Column, show, show_rows, tell
 
 app = typer.Typer()
 
@@ -37,9 +37,9 @@ def close(
     site: SiteOption = None,
 ) -> None:
     """Freeze a gas day or a month for billing. This cannot be undone."""
-    from gasledger.accounting import closing
+    from gasledger.accounting.billing import closing
     from gasledger.station.calendar import Period
-    from gasledger.store.deliveries import refused_deliveries
+    from gasledger.store.ledger.deliveries import refused_deliveries
     from gasledger.store.workspace import Workspace
 
     days = Period.parse(period)
@@ -65,7 +65,7 @@ def closings(
     site: SiteOption = None,
 ) -> None:
     """List the closed periods."""
-    from gasledger.accounting import closing
+    from gasledger.accounting.billing import closing
     from gasledger.accounting.selection import Selection
     from gasledger.store.workspace import Workspace
 

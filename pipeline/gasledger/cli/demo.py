@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from gasledger.cli.output import show
+from gasledger.cli.common.output import show
 from gasledger.errors import GasledgerError
 
 app = typer.Typer()

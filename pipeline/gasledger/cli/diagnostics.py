@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from gasledger.cli.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
-from gasledger.cli.output import Column, show, show_rows
+from gasledger.cli.common.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
+from gasledger.cli.common.output import Column, show, show_rows
 from gasledger.errors import GasledgerError
 
 app = typer.Typer()
@@ -43,7 +43,7 @@ def diagnostics(
     site: SiteOption = None,
 ) -> None:
     """Show the ultrasonic meters' sound speeds and flow profiles."""
-    from gasledger.accounting import diagnostics as stored
+    from gasledger.accounting.results import diagnostics as stored
     from gasledger.accounting.selection import Selection
     from gasledger.store.workspace import Workspace
 

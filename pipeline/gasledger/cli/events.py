@@ -2,8 +2,8 @@
 
 import typer
 
-from gasledger.cli.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
-from gasledger.cli.output import Column, show_rows
+from gasledger.cli.common.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
+from gasledger.cli.common.output import Column, show_rows
 
 app = typer.Typer()
 
@@ -28,7 +28,7 @@ def events(
     site: SiteOption = None,
 ) -> None:
     """List what was found wrong with the readings."""
-    from gasledger.accounting import events as found
+    from gasledger.accounting.results import events as found
     from gasledger.accounting.selection import Selection
     from gasledger.store.workspace import Workspace
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gasledger.cli.output import tell
+from gasledger.cli.common.output import tell
 
 app = typer.Typer()
 

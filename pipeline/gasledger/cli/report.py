@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from gasledger.cli.options import AsOfOption, SiteOption
-from gasledger.cli.output import tell
+from gasledger.cli.common.options import AsOfOption, SiteOption
+from gasledger.cli.common.output import tell
 
 app = typer.Typer()
 
@@ -23,8 +23,8 @@ def report(
 ) -> None:
     """Write a statement: one self-contained page to print or send."""
     from gasledger.errors import GasledgerError
+    from gasledger.metering.results.columns import TOTAL
     from gasledger.station.calendar import Period
-    from gasledger.store.columns import TOTAL
     from gasledger.store.workspace import Workspace
     from gasledger.web.statement import write_statement
 

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gasledger.cli.ledger_options import number_column, text_column
-from gasledger.cli.options import Format, SiteOption, StationOption
-from gasledger.cli.output import Column, complain, progress_bars, show_rows, tell
+from gasledger.cli.common.ledger_options import number_column, text_column
+from gasledger.cli.common.options import Format, SiteOption, StationOption
+from gasledger.cli.common.output import Column, complain, progress_bars, show_rows, tell
 from gasledger.errors import GasledgerError
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def run(
 
 
 def _requeue(workspace: "Workspace", station: str, period: str | None) -> None:
-    from gasledger.process.configuration import requeue
+    from gasledger.compute.station_changes import requeue
     from gasledger.station.calendar import Period
 
     if period:
@@ -52,7 +52,7 @@ def _requeue(workspace: "Workspace", station: str, period: str | None) -> None:
 
 
 def _try(workspace: "Workspace", only: str | None, recompute: str | None, form: Format) -> None:
-    from gasledger.accounting.dry_run import CHANGE_COLUMNS, changes, trial_workspace
+    from gasledger.accounting.corrections.dry_run import CHANGE_COLUMNS, changes, trial_workspace
     from gasledger.drivers.steps import RunReport, ingest_station
 
     rows, report = [], RunReport(refusals=[] if only else workspace.folder.strays())
@@ -83,7 +83,7 @@ def _try(workspace: "Workspace", only: str | None, recompute: str | None, form: 
 
 def finish_run(workspace: "Workspace", report: "RunReport", station: str | None) -> None:
     """Say what was done and what awaits a decision; exit with an error if anything was refused."""
-    from gasledger.accounting.adjustments import adjustments
+    from gasledger.accounting.corrections.adjustments import adjustments
     from gasledger.accounting.selection import Selection
 
     tell_report(report)

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from gasledger.cli.options import SiteOption
-from gasledger.cli.output import tell
+from gasledger.cli.common.options import SiteOption
+from gasledger.cli.common.output import tell
 from gasledger.errors import GasledgerError
 
 app = typer.Typer()

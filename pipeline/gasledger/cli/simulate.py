@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from gasledger.cli.options import SiteOption
-from gasledger.cli.output import tell
+from gasledger.cli.common.options import SiteOption
+from gasledger.cli.common.output import tell
 from gasledger.cli.status import duration
 from gasledger.errors import GasledgerError
 
@@ -38,7 +38,7 @@ def simulate(
     from gasledger.simulate import feed, feed_sinks
     from gasledger.simulate.station import SyntheticStation
     from gasledger.station.calendar import now
-    from gasledger.station.site import SiteFolder, check_station_id
+    from gasledger.station.site.folder import SiteFolder, check_station_id
     from gasledger.station.station import parse_station
 
     folder, faults = SiteFolder.find(site), fault or []

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gasledger.cli.options import FormatOption, SiteOption, StationOption
-from gasledger.cli.output import Column, complain, show, show_rows, tell
+from gasledger.cli.common.options import FormatOption, SiteOption, StationOption
+from gasledger.cli.common.output import Column, complain, show, show_rows, tell
 from gasledger.errors import GasledgerError
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ def dismiss(
     """Take a refused delivery off the status list. Its bytes stay, and the ledger records who did it and why."""
     import getpass
 
-    from gasledger.process import dismissal
+    from gasledger.intake import dismissal
     from gasledger.store.workspace import Workspace
 
     try:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gasledger.cli.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
-from gasledger.cli.output import Column, Row, show, show_rows, show_table, tell
+from gasledger.cli.common.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
+from gasledger.cli.common.output import Column, Row, show, show_rows, show_table, tell
 
 if TYPE_CHECKING:
     from gasledger.accounting.selection import Selection
@@ -28,7 +28,7 @@ def volumes(
     site: SiteOption = None,
 ) -> None:
     """Show volume, mass and energy with their uncertainty."""
-    from gasledger.accounting import totals
+    from gasledger.accounting.results import totals
     from gasledger.accounting.selection import Selection
     from gasledger.store.workspace import Workspace
 
@@ -43,8 +43,8 @@ def volumes(
 
 
 def show_volumes(rows: Iterable[Row], by: str) -> None:
-    from gasledger.accounting.rounding import plus_minus
-    from gasledger.store.columns import REFERENCE_COLUMNS
+    from gasledger.accounting.results.rounding import plus_minus
+    from gasledger.metering.results.columns import REFERENCE_COLUMNS
 
     def amount(heading: str, name: str, unit: str) -> Column:
         return Column(heading, lambda row: plus_minus(row[f"{name}_{unit}"], row[f"{name}_uncertainty_{unit}"]), True)
@@ -78,7 +78,7 @@ def show_volumes(rows: Iterable[Row], by: str) -> None:
 
 
 def warn_of_pending_work(workspace: "Workspace", selection: "Selection") -> None:
-    from gasledger.store.pending import stations_with_work
+    from gasledger.store.queue.pending import stations_with_work
 
     with workspace.database.reading() as connection:
         waiting = [name for name in stations_with_work(connection) if selection.station in (None, name)]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from gasledger.cli.options import SiteOption
+from gasledger.cli.common.options import SiteOption
 from gasledger.errors import GasledgerError
 
 app = typer.Typer()

@@ -9,7 +9,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from gasledger.errors import GasledgerError
-from gasledger.station.streaming import Broker
+from gasledger.station.site.streaming import Broker
 
 
 def make_client(broker: Broker, site_root: Path, *, persistent: bool) -> Client:

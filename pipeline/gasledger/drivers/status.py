@@ -8,15 +8,15 @@ from sqlalchemy import Connection, func, select
 
 from gasledger.core.instants import DAY, FOREVER, HOUR, SECOND
 from gasledger.errors import GasledgerError
-from gasledger.process.findings import EPISODE_PAUSE, episodes
+from gasledger.metering.events import EPISODE_PAUSE, episodes
+from gasledger.metering.results.interval import Finding, Interval
 from gasledger.station.calendar import Calendar, now
-from gasledger.store.intervals import latest_revisions
-from gasledger.store.pending import pending_days, waiting_since
-from gasledger.store.provisional import newest_provisional_reading, provisional_intervals
-from gasledger.store.records import Finding, Interval
-from gasledger.store.refusals import Refusal, open_refusals
-from gasledger.store.spool import spooled
-from gasledger.store.station_files import station_version
+from gasledger.store.ledger.intervals import latest_revisions
+from gasledger.store.ledger.station_files import station_version
+from gasledger.store.queue.pending import pending_days, waiting_since
+from gasledger.store.queue.provisional import newest_provisional_reading, provisional_intervals
+from gasledger.store.queue.refusals import Refusal, open_refusals
+from gasledger.store.queue.spool import spooled
 from gasledger.store.tables.work import segments
 from gasledger.store.workspace import Workspace
 

@@ -3,18 +3,18 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from gasledger.compute.gas_days import drain
+from gasledger.compute.station_changes import record_station_file
 from gasledger.errors import GasledgerError
-from gasledger.process.attempts import IntakeReport
-from gasledger.process.compute import drain
-from gasledger.process.configuration import record_station_file
-from gasledger.process.intake import take_in
-from gasledger.process.parallel import Progress, no_progress
-from gasledger.store.compaction import compact
-from gasledger.store.lake import LakeError
-from gasledger.store.published import publish
-from gasledger.store.refusals import MESSAGES
-from gasledger.store.sweep import sweep
+from gasledger.intake.arrivals import take_in
+from gasledger.intake.deliveries import IntakeReport
+from gasledger.store.lake.compaction import compact
+from gasledger.store.lake.files import LakeError
+from gasledger.store.lake.published import publish
+from gasledger.store.lake.sweep import sweep
+from gasledger.store.queue.refusals import MESSAGES
 from gasledger.store.workspace import Workspace
+from gasledger.workers import Progress, no_progress
 
 _HELD_BACK = "its end may be half written, and waits until the file grows or has rested for a minute"
 

@@ -9,7 +9,7 @@ from gasledger.errors import GasledgerError
 from gasledger.simulate.recordings import recordings, write_csv, write_files
 from gasledger.simulate.station import Fault, SyntheticStation
 from gasledger.station.calendar import Calendar, Period
-from gasledger.station.site import SITE_FILE
+from gasledger.station.site.folder import SITE_FILE
 
 PERIOD = Period(date(2025, 10, 24), date(2025, 10, 26))
 CORRECTED_DAY = PERIOD.first

@@ -13,7 +13,7 @@ from gasledger.errors import GasledgerError, suggestion
 from gasledger.simulate.recordings import recordings
 from gasledger.simulate.station import Fault, FaultKind, SyntheticStation
 from gasledger.station.calendar import now
-from gasledger.station.site import SiteFolder
+from gasledger.station.site.folder import SiteFolder
 
 INSTRUMENT_FAULTS: tuple[FaultKind, ...] = get_args(FaultKind)
 DELIVERY_FAULTS = ("duplicate", "late", "malformed")

@@ -15,8 +15,8 @@ from gasledger.errors import GasledgerError
 from gasledger.simulate.feed import Tables
 from gasledger.simulate.recordings import write_csv
 from gasledger.station.calendar import to_datetime
-from gasledger.station.site import SiteFolder
-from gasledger.station.streaming import Broker
+from gasledger.station.site.folder import SiteFolder
+from gasledger.station.site.streaming import Broker
 
 _IN_FLIGHT = 1000
 _PATIENCE_S = 120

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from gasledger.errors import GasledgerError
-from gasledger.station.site import SITE_FILE, check_station_id
+from gasledger.station.site.folder import SITE_FILE, check_station_id
 
 SITE_TEMPLATE = """\
 # Where this site keeps its data. With nothing set, all of it stays in this folder.

@@ -4,12 +4,12 @@ import os
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
-from gasledger.station.site import SiteFolder
+from gasledger.station.site.folder import SiteFolder
 from gasledger.store.database import Database
 from gasledger.store.migrations import migrate
 
 if TYPE_CHECKING:
-    from gasledger.store.lake import Lake
+    from gasledger.store.lake.files import Lake
 
 
 class Workspace:
@@ -21,7 +21,7 @@ class Workspace:
     @cached_property
     def lake(self) -> "Lake":
         # Queries never touch the lake, and so need not wait for pyarrow to load.
-        from gasledger.store.lake import Lake
+        from gasledger.store.lake.files import Lake
 
         return Lake(self.folder.settings.lake, self.folder.root)
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from gasledger.accounting.adjustments import adjustments_of
-from gasledger.accounting.closing import closings_of
+from gasledger.accounting.billing.closing import closings_of
+from gasledger.accounting.corrections.adjustments import adjustments_of
+from gasledger.metering.results.columns import BILLED_COLUMNS, REFERENCE_COLUMNS, to_decimal
 from gasledger.station.calendar import Period
-from gasledger.store.billed import billed_lines, computed_lines
-from gasledger.store.columns import BILLED_COLUMNS, REFERENCE_COLUMNS, to_decimal
-from gasledger.store.lines import BillingLine, add_lines, bill_the_same
+from gasledger.store.ledger.billed import billed_lines, computed_lines
+from gasledger.store.ledger.billing_lines import BillingLine, add_lines, bill_the_same
 from gasledger.web.moment import Moment
 
 Row = Mapping[str, Any]

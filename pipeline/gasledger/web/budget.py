@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from gasledger.accounting.budgets import COMBINED, ranked
+from gasledger.accounting.results.budgets import COMBINED, ranked
 from gasledger.core.uncertainty.budget import COVERAGE_FACTOR, DIRECTIONS, Budget, Direction
+from gasledger.metering.results.columns import FIXED_POINT, quantity_column
+from gasledger.metering.results.interval import Interval
+from gasledger.metering.results.tally import Tally
 from gasledger.station.station import Station
-from gasledger.store.columns import FIXED_POINT, quantity_column
-from gasledger.store.records import Interval
-from gasledger.store.tally import Tally
 
 Row = Mapping[str, Any]
 

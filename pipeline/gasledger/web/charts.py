@@ -11,7 +11,7 @@ import numpy as np
 from markupsafe import Markup
 
 from gasledger.core.arrays import Floats
-from gasledger.store.columns import TOTAL
+from gasledger.metering.results.columns import TOTAL
 from gasledger.web.plotting import INK, Panel, Series, Stretch, TimeAxis, draw
 
 Row = Mapping[str, Any]

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from gasledger.metering.results.interval import Interval
 from gasledger.station.station import Station
-from gasledger.store.records import Interval
 
 # By the channel of the finding: the name in a statement, and the key of the permitted limit.
 _CHECKED = {

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from gasledger.core.instants import SECOND
-from gasledger.process.findings import episodes
-from gasledger.process.meters.diagnostics import MEASURED_SOUND_SPEED
+from gasledger.metering.check.diagnostics import MEASURED_SOUND_SPEED
+from gasledger.metering.events import episodes
+from gasledger.metering.results.interval import Interval
 from gasledger.station.checks import PATHS_NEEDED, UltrasonicChecks
 from gasledger.station.station import Station
-from gasledger.store.records import Interval
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,16 @@ from datetime import datetime
 
 from gasledger.accounting.selection import Selection, StationView, station_views
 from gasledger.station.calendar import Calendar, Period, to_datetime
-from gasledger.store import ledger
-from gasledger.store.intervals import stored_days
-from gasledger.store.station_files import StationVersion, station_version
+from gasledger.store.ledger import chain
+from gasledger.store.ledger.intervals import stored_days
+from gasledger.store.ledger.station_files import StationVersion, station_version
 from gasledger.store.workspace import Workspace
 
 
 @dataclass(frozen=True)
 class Moment:
     version: StationVersion
-    head: ledger.Head
+    head: chain.Head
     stored: Period
 
     @property
@@ -41,10 +41,10 @@ def recorded_views(workspace: Workspace, selection: Selection) -> Iterator[Stati
 
 def moment_of(view: StationView) -> Moment:
     connection, station = view.connection, view.station
-    as_of = ledger.entry_row(connection, station, view.entry)["recorded_at"] if view.entry else None
+    as_of = chain.entry_row(connection, station, view.entry)["recorded_at"] if view.entry else None
     version = station_version(connection, station, view.entry)
     assert version is not None
-    return Moment(version, ledger.head(connection, station, as_of), view.stored)
+    return Moment(version, chain.head(connection, station, as_of), view.stored)
 
 
 def hold(workspace: Workspace, station: str, as_of: str | datetime | None = None) -> Moment | None:

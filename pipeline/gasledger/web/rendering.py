@@ -10,10 +10,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from gasledger.accounting.rounding import grouped, plus_minus, round_together
+from gasledger.accounting.results.rounding import grouped, plus_minus, round_together
 from gasledger.core.uncertainty.budget import Direction
+from gasledger.metering.results.columns import DECIMALS, quantity_column
 from gasledger.station.calendar import Period
-from gasledger.store.columns import DECIMALS, quantity_column
 from gasledger.version import __version__
 
 # Nothing runs and nothing is fetched, whatever a name or a reason may hold.

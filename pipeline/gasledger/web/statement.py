@@ -8,18 +8,18 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from gasledger.accounting.edits import edits_of
-from gasledger.accounting.events import view_events
+from gasledger.accounting.corrections.edits import edits_of
 from gasledger.accounting.files import atomically
+from gasledger.accounting.results.events import view_events
+from gasledger.accounting.results.totals import tally_runs, view_volumes
 from gasledger.accounting.selection import Selection, StationView
-from gasledger.accounting.totals import tally_runs, view_volumes
 from gasledger.core.instants import HOUR
 from gasledger.errors import GasledgerError
+from gasledger.metering.results.columns import TOTAL
+from gasledger.metering.results.interval import Interval
 from gasledger.station.calendar import Period
 from gasledger.station.station import Epoch
-from gasledger.store.columns import TOTAL
-from gasledger.store.pending import pending_days
-from gasledger.store.records import Interval
+from gasledger.store.queue.pending import pending_days
 from gasledger.store.workspace import Workspace
 from gasledger.web.account import Account, Billed, account_of, billed_totals
 from gasledger.web.budget import BudgetTable, budget_tables

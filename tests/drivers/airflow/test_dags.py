@@ -10,9 +10,9 @@ from urllib.parse import quote
 import psycopg
 import pytest
 
+from gasledger.compute.snapshot import Snapshot
 from gasledger.drivers.airflow.clocks import Clock
 from gasledger.drivers.airflow.gas_day import day_of_run
-from gasledger.process.snapshot import Snapshot
 from tests.acceptance import assert_reproduced
 from tests.drivers.airflow import runner
 from tests.servers import S3, Postgres

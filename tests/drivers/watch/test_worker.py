@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from gasledger.drivers.watch import follower, logs, worker
-from gasledger.store import spool as spool_module
+from gasledger.store.queue import spool as spool_module
 from gasledger.store.workspace import Workspace
 from tests.sites import FLOW_STATION, flow_table
 from tests.watching import batch_volumes, flow_at, record, settled, spool, volume
@@ -95,7 +95,7 @@ def test_run_and_a_changed_station_file_in_mid_stream(any_site, after):
 
 
 def test_a_backlog_is_taken_in_batches_of_bounded_size(any_site, after, monkeypatch):
-    monkeypatch.setattr("gasledger.process.running.BATCH_MESSAGES", 50)
+    monkeypatch.setattr("gasledger.drivers.watch.running_interval.BATCH_MESSAGES", 50)
     monkeypatch.setattr(spool_module.read_spool, "__defaults__", (0, 50, 1 << 20))
     spool(any_site, map(record, range(180)))
     after(1)

@@ -18,20 +18,20 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from gasledger.accounting.audit.chain import ALWAYS_SHOWN
 from gasledger.accounting.audit.verify import Audit, Verification
-from gasledger.accounting.billing import billing_lines
-from gasledger.accounting.billing_files import render
-from gasledger.accounting.closing import unfinished_work
+from gasledger.accounting.billing.closing import unfinished_work
+from gasledger.accounting.billing.feed import billing_lines
+from gasledger.accounting.billing.feed_files import render
 from gasledger.accounting.files import with_checksum
 from gasledger.accounting.formats import csv_lines
+from gasledger.accounting.results.totals import VOLUME_COLUMNS, volumes
 from gasledger.accounting.selection import Selection, one_station
-from gasledger.accounting.totals import VOLUME_COLUMNS, volumes
 from gasledger.errors import GasledgerError
 from gasledger.station.calendar import Period
-from gasledger.station.site import check_station_id
-from gasledger.store import ledger
-from gasledger.store.intervals import revising_entries
-from gasledger.store.lake import Lake, chunks, original_key
-from gasledger.store.lines import RESOLUTIONS
+from gasledger.station.site.folder import check_station_id
+from gasledger.store.lake.files import Lake, chunks, original_key
+from gasledger.store.ledger import chain
+from gasledger.store.ledger.billing_lines import RESOLUTIONS
+from gasledger.store.ledger.intervals import revising_entries
 from gasledger.store.tables.base import ledger_tables
 from gasledger.store.tables.ledger import deliveries, entries, reads
 from gasledger.store.workspace import Workspace
@@ -102,7 +102,7 @@ def _write_ledger(archive: zipfile.ZipFile, connection: Connection, station: str
         with archive.open(f"ledger/{table.name}.jsonl", "w", force_zip64=True) as member:
             for part in queries:
                 for row in connection.execute(part.execution_options(yield_per=_BATCH)).mappings():
-                    member.write(f"{ledger.canonical(dict(row))}\n".encode())
+                    member.write(f"{chain.canonical(dict(row))}\n".encode())
 
 
 def _listings(extract: Workspace, station: str, period: Period) -> dict[str, bytes]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Table, func, select
 
-from gasledger.store import ledger
+from gasledger.store.ledger import chain
 from gasledger.store.tables.base import ledger_tables
 from gasledger.store.tables.ledger import entries
 
@@ -18,7 +18,7 @@ RowsByTable = dict[str, list[dict[str, Any]]]
 
 def chain_problems(connection: Connection, station: str, *, is_extract: bool = False) -> Iterator[str]:
     """In an extract, an entry may come without its rows."""
-    previous = ledger.Head()
+    previous = chain.Head()
     numbers = sorted(connection.scalars(select(entries.c.entry).where(entries.c.station == station)))
     tables = [table for table in ledger_tables() if table is not entries]
     for first in range(0, len(numbers), _PAGE):
@@ -28,7 +28,7 @@ def chain_problems(connection: Connection, station: str, *, is_extract: bool = F
         except (ValueError, TypeError) as error:
             # SQLite lets a column hold anything.
             yield f"entries {page[0]} to {page[-1]} hold a value that gasledger never wrote: {error}"
-            previous = ledger.Head(page[-1])
+            previous = chain.Head(page[-1])
             continue
         for number in page:
             entry, own = headings[number][entries.name][0], rows.get(number, {})
@@ -36,12 +36,12 @@ def chain_problems(connection: Connection, station: str, *, is_extract: bool = F
                 yield f"entries are missing between {previous.entry} and {number}"
             elif entry["previous_hash"] != previous.hash and (previous.hash or number == 1):
                 yield f"entry {number} does not continue entry {previous.entry}: one of them was replaced"
-            if ledger.entry_hash(entry) != entry["hash"]:
+            if chain.entry_hash(entry) != entry["hash"]:
                 yield f"entry {number} ({entry['kind']}) was altered: it does not match its hash"
             is_withheld = is_extract and not own and entry["kind"] not in ALWAYS_SHOWN
-            if not is_withheld and ledger.rows_hash(own) != entry["rows_hash"]:
+            if not is_withheld and chain.rows_hash(own) != entry["rows_hash"]:
                 yield f"entry {number} ({entry['cause']}): rows were altered, added or removed{_places(own)}"
-            previous = ledger.Head(number, entry["recorded_at"], entry["hash"])
+            previous = chain.Head(number, entry["recorded_at"], entry["hash"])
     for table in tables:
         has_entry = select(entries.c.entry).where(entries.c.station == station, entries.c.entry == table.c.entry)
         stray = connection.scalar(
@@ -60,7 +60,7 @@ def _read(connection: Connection, station: str, tables: Sequence[Table], page: l
     return found
 
 
-def _places(rows: Mapping[str, Sequence[ledger.Row]]) -> str:
+def _places(rows: Mapping[str, Sequence[chain.Row]]) -> str:
     days = sorted({str(row["gas_day"]) for table in rows.values() for row in table if "gas_day" in row})
     when = f" for gas day {days[0]}{f' to {days[-1]}' if days[1:] else ''}" if days else ""
     return f" in {' or '.join(rows)}{when}" if rows else ""

@@ -5,21 +5,21 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from gasledger.accounting.budgets import ranked
-from gasledger.accounting.edits import edits_of
+from gasledger.accounting.corrections.edits import edits_of
+from gasledger.accounting.results.budgets import ranked
 from gasledger.accounting.selection import Selection, one_station
 from gasledger.core.uncertainty.budget import DIRECTIONS, QUANTITIES
 from gasledger.errors import GasledgerError, suggestion
-from gasledger.process.reach import reach_of
+from gasledger.metering.reach import reach_of
+from gasledger.metering.results.columns import FIXED_POINT, quantity_column
+from gasledger.metering.results.interval import Interval
+from gasledger.metering.results.tally import Tally
 from gasledger.station.calendar import Period
-from gasledger.store import ledger
-from gasledger.store.columns import FIXED_POINT, quantity_column
-from gasledger.store.deliveries import find_deliveries
-from gasledger.store.intervals import current_intervals
-from gasledger.store.records import Interval
-from gasledger.store.station_files import StationVersion, station_version
+from gasledger.store.ledger import chain
+from gasledger.store.ledger.deliveries import find_deliveries
+from gasledger.store.ledger.intervals import current_intervals
+from gasledger.store.ledger.station_files import StationVersion, station_version
 from gasledger.store.tables.ledger import reads
-from gasledger.store.tally import Tally
 from gasledger.store.workspace import Workspace
 
 _ICE_POINT = 273.15
@@ -52,7 +52,7 @@ def _explanation(connection: Connection, interval: Interval) -> dict[str, Any]:
     assert version is not None, "a station file is recorded before anything else of its station"
     local, entry, tally = (
         version.calendar.local,
-        ledger.entry_row(connection, station, interval.entry),
+        chain.entry_row(connection, station, interval.entry),
         Tally([interval]),
     )
     details = dict(interval.details)
@@ -67,7 +67,7 @@ def _explanation(connection: Connection, interval: Interval) -> dict[str, Any]:
         "station_file": {
             "entry": version.entry,
             "sha256": version.sha256,
-            "recorded_at": local(ledger.entry_row(connection, station, version.entry)["recorded_at"]),
+            "recorded_at": local(chain.entry_row(connection, station, version.entry)["recorded_at"]),
         },
         "sources": _sources(connection, version, interval),
         "edits": [edit for edit in edits if edit["id"] in edit_ids],

@@ -9,12 +9,12 @@ from sqlalchemy import select
 
 from gasledger.accounting.formats import json_text
 from gasledger.accounting.selection import one_station
+from gasledger.compute.revisions import differences
 from gasledger.errors import GasledgerError, suggestion
-from gasledger.process.revisions import differences
+from gasledger.metering.results.columns import BILLED_COLUMNS, to_decimal
+from gasledger.metering.results.interval import Interval
 from gasledger.station.calendar import Period
-from gasledger.store.columns import BILLED_COLUMNS, to_decimal
-from gasledger.store.intervals import LONGEST_INTERVAL, from_row
-from gasledger.store.records import Interval
+from gasledger.store.ledger.intervals import LONGEST_INTERVAL, from_row
 from gasledger.store.tables.ledger import entries, interval_revisions, station_files
 from gasledger.store.workspace import Workspace
 

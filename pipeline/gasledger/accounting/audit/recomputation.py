@@ -10,20 +10,20 @@ from typing import Any
 from sqlalchemy import Connection
 
 from gasledger.accounting.files import sha256_of
+from gasledger.compute.snapshot import take_snapshot
 from gasledger.errors import GasledgerError
-from gasledger.process.configuration import recorded_station
-from gasledger.process.reach import reach_of
-from gasledger.process.replay import needed_for, replay
-from gasledger.process.snapshot import take_snapshot
+from gasledger.intake.replay import needed_for, replay
+from gasledger.metering.reach import reach_of
+from gasledger.metering.results.columns import same_amount
+from gasledger.metering.results.interval import Interval
+from gasledger.metering.results.tally import Tally
 from gasledger.station.calendar import Period
 from gasledger.station.station import Station
-from gasledger.store.columns import same_amount
-from gasledger.store.deliveries import Delivery, find_deliveries
-from gasledger.store.intervals import current_intervals
-from gasledger.store.lake import Lake, original_key
-from gasledger.store.records import Interval
-from gasledger.store.segments import Segment
-from gasledger.store.tally import Tally
+from gasledger.store.lake.files import Lake, original_key
+from gasledger.store.lake.segments import Segment
+from gasledger.store.ledger.deliveries import Delivery, find_deliveries
+from gasledger.store.ledger.intervals import current_intervals
+from gasledger.store.ledger.station_files import recorded_station
 
 _MOST_NAMED = 3
 

@@ -11,21 +11,21 @@ from sqlalchemy import Connection, select
 
 from gasledger.accounting.audit.chain import chain_problems, entry_with_hash
 from gasledger.accounting.audit.recomputation import Recomputation, original_problem, overlapping
-from gasledger.accounting.closing import unfinished_work
+from gasledger.accounting.billing.closing import unfinished_work
 from gasledger.accounting.selection import Selection, selected_stations
 from gasledger.core.instants import DAWN, FOREVER
 from gasledger.errors import GasledgerError
-from gasledger.process.reach import reach_of
+from gasledger.metering.reach import reach_of
 from gasledger.station.calendar import Period
-from gasledger.store import ledger
-from gasledger.store.billed import billed_lines, computed_lines
-from gasledger.store.day_sums import day_sums, same_sums, sums_from_intervals
-from gasledger.store.deliveries import Delivery, find_deliveries
-from gasledger.store.guards import missing_guards
-from gasledger.store.intervals import current_intervals, revising_entries
-from gasledger.store.lake import Lake
-from gasledger.store.lines import bill_the_same
-from gasledger.store.station_files import StationVersion, station_version
+from gasledger.store.lake.files import Lake
+from gasledger.store.ledger import chain
+from gasledger.store.ledger.billed import billed_lines, computed_lines
+from gasledger.store.ledger.billing_lines import bill_the_same
+from gasledger.store.ledger.day_sums import day_sums, same_sums, sums_from_intervals
+from gasledger.store.ledger.deliveries import Delivery, find_deliveries
+from gasledger.store.ledger.guards import missing_guards
+from gasledger.store.ledger.intervals import current_intervals, revising_entries
+from gasledger.store.ledger.station_files import StationVersion, station_version
 from gasledger.store.tables import accounts
 from gasledger.store.tables.ledger import entries
 from gasledger.store.tables.ledger import interval_revisions as revisions
@@ -72,7 +72,7 @@ class Audit:
         connection, found = self._connection, self._found
         found.problems += chain_problems(connection, self._station, is_extract=self._is_extract)
         try:
-            found.entries, _, found.head = ledger.head(connection, self._station)
+            found.entries, _, found.head = chain.head(connection, self._station)
             self._check_head(head)
             if version := station_version(connection, self._station):
                 self._check_period(version, period, recompute)

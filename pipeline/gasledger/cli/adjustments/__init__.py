@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from gasledger.cli.ledger_options import AuthorOption, ReasonOption, number_column, number_text, text_column
-from gasledger.cli.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
-from gasledger.cli.output import Row, show, show_rows, show_table, tell
+from gasledger.cli.common.ledger_options import AuthorOption, ReasonOption, number_column, number_text, text_column
+from gasledger.cli.common.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
+from gasledger.cli.common.output import Row, show, show_rows, show_table, tell
 
 app = typer.Typer(help="List, approve and reject corrections to closed gas days.", no_args_is_help=True)
 
@@ -27,7 +27,7 @@ def list_adjustments(
     site: SiteOption = None,
 ) -> None:
     """Show each adjustment: gas day, old, new, difference and cause."""
-    from gasledger.accounting.adjustments import ADJUSTMENT_COLUMNS, adjustments
+    from gasledger.accounting.corrections.adjustments import ADJUSTMENT_COLUMNS, adjustments
     from gasledger.accounting.selection import Selection
     from gasledger.store.workspace import Workspace
 
@@ -67,7 +67,7 @@ def reject(ids: IdsArgument, reason: ReasonOption = "", author: AuthorOption = N
 def _decide(
     site: Path | None, ids: list[str], decision: Literal["approved", "rejected"], author: str | None, reason: str
 ) -> None:
-    from gasledger.accounting.adjustments import decide
+    from gasledger.accounting.corrections.adjustments import decide
     from gasledger.store.workspace import Workspace
 
     with Workspace(site) as workspace:

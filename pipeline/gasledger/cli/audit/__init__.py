@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from gasledger.cli.ledger_options import PeriodArgument, StationArgument, number_column, text_column, time_column
-from gasledger.cli.options import AsOfOption, FormatOption, SiteOption
-from gasledger.cli.output import Column, complain, show, show_rows, tell
+from gasledger.cli.common.ledger_options import PeriodArgument, StationArgument, number_column, text_column, time_column
+from gasledger.cli.common.options import AsOfOption, FormatOption, SiteOption
+from gasledger.cli.common.output import Column, complain, show, show_rows, tell
 from gasledger.errors import GasledgerError
 
 if TYPE_CHECKING:

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from gasledger.accounting.rounding import plus_minus, round_together
-from gasledger.cli.ledger_options import text_column, time_column
-from gasledger.cli.output import Column, Row, show, show_table
-from gasledger.store.columns import CONDITION_COLUMNS, REFERENCE_COLUMNS
+from gasledger.accounting.results.rounding import plus_minus, round_together
+from gasledger.cli.common.ledger_options import text_column, time_column
+from gasledger.cli.common.output import Column, Row, show, show_table
+from gasledger.metering.results.columns import CONDITION_COLUMNS, REFERENCE_COLUMNS
 
 _VALUE = Column("value", lambda row: f"{row['value']:.10g}" if isinstance(row["value"], float) else row["value"], True)
 _BUDGET = [

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from gasledger.cli.ledger_options import PeriodArgument, StationArgument
-from gasledger.cli.options import AsOfOption, SiteOption, StationOption
-from gasledger.cli.output import tell
+from gasledger.cli.common.ledger_options import PeriodArgument, StationArgument
+from gasledger.cli.common.options import AsOfOption, SiteOption, StationOption
+from gasledger.cli.common.output import tell
 from gasledger.errors import GasledgerError
 
 app = typer.Typer(help="Give lines to a billing system.", no_args_is_help=True)
@@ -37,8 +37,8 @@ def export(
     site: SiteOption = None,
 ) -> None:
     """Write a period's lines: final if it is closed, with its approved adjustments."""
-    from gasledger.accounting.adjustments import adjustments
-    from gasledger.accounting.billing import billing_lines
+    from gasledger.accounting.billing.feed import billing_lines
+    from gasledger.accounting.corrections.adjustments import adjustments
     from gasledger.accounting.selection import Selection
     from gasledger.cli.volumes import warn_of_pending_work
     from gasledger.station.calendar import Period
@@ -65,7 +65,7 @@ def export(
 
 def _totals(lines: list[dict[str, Any]]) -> str:
     """Amounts at different reference conditions are not added, and those that were reversed whole are left out."""
-    from gasledger.store.columns import REFERENCE_COLUMNS
+    from gasledger.metering.results.columns import REFERENCE_COLUMNS
 
     sums: dict[tuple[float, ...], dict[str, Any]] = {}
     for line in lines:
@@ -96,7 +96,7 @@ def feed(
     site: SiteOption = None,
 ) -> None:
     """Write the final lines that are new since a cursor, of all stations."""
-    from gasledger.accounting import billing
+    from gasledger.accounting.billing import feed as billing
     from gasledger.accounting.files import atomically
     from gasledger.station.documents import read_text
     from gasledger.store.workspace import Workspace
@@ -119,7 +119,7 @@ def feed(
 
 
 def _write(lines: list[dict[str, Any]], form: str | None, output: Path | None) -> None:
-    from gasledger.accounting.billing_files import FORMATS, render, write_lines
+    from gasledger.accounting.billing.feed_files import FORMATS, render, write_lines
 
     if output is not None:
         ending = output.suffix.lower().removeprefix(".")

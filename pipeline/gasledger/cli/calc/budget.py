@@ -8,12 +8,12 @@ import typer
 from gasledger.cli.calc import gas_options, options
 from gasledger.cli.calc.options import quantity_option
 from gasledger.cli.calc.output import Answer, Cell, Format, FormatOption, number
-from gasledger.cli.options import SiteOption
+from gasledger.cli.common.options import SiteOption
 from gasledger.errors import GasledgerError, suggestion
 from gasledger.station.units import parse_unit, split_quantity
 
 if TYPE_CHECKING:
-    from gasledger.process.operating_point import OperatingPoint
+    from gasledger.metering.operating_point import OperatingPoint
     from gasledger.station.settings import Settings
 
 _RATES = {
@@ -47,7 +47,7 @@ def budget(
     """A run's uncertainty budget at an operating point, or across its flow range. It needs no readings."""
     import numpy as np
 
-    from gasledger.process.operating_point import operating_points
+    from gasledger.metering.operating_point import operating_points
 
     settings, answer = _settings(station, site, at), Answer()
     if run is None and len(settings.runs) > 1:
@@ -90,7 +90,7 @@ def budget(
 
 def _settings(name: str, site: Path | None, at: str | None) -> "Settings":
     from gasledger.station.documents import read_text
-    from gasledger.station.site import SiteFolder
+    from gasledger.station.site.folder import SiteFolder
     from gasledger.station.station import parse_station
 
     if name.lower().endswith(".toml"):
@@ -114,7 +114,7 @@ def _flow_range(of_meter: tuple[float, float] | None, lowest: str | None, highes
 
 
 def _readings(settings: "Settings", run: str, given: dict[str, str]) -> dict[str, float]:
-    from gasledger.process.instruments import instruments_of
+    from gasledger.metering.instruments import instruments_of
 
     instruments = {channel: instrument for channel, (_, instrument) in instruments_of(settings, run).items()}
     for channel in given.keys() - instruments.keys():
@@ -177,7 +177,7 @@ def _totals(point: "OperatingPoint", quantity: str) -> tuple[float, float]:
 
 
 def _add_point(answer: Answer, point: "OperatingPoint", quantity: str, settings: "Settings") -> None:
-    from gasledger.process.limits import CHECKED, detail_name, exceeded, permitted
+    from gasledger.metering.sum.error_limits import CHECKED, detail_name, exceeded, permitted
 
     answer.add("direction", point.direction)
     for name, amount in point.amounts.items():
@@ -216,7 +216,7 @@ def _add_point(answer: Answer, point: "OperatingPoint", quantity: str, settings:
 
 
 def _range_row(point: "OperatingPoint", quantity: str, settings: "Settings") -> dict[str, Cell]:
-    from gasledger.process.limits import exceeded
+    from gasledger.metering.sum.error_limits import exceeded
 
     expanded, limit = _totals(point, quantity)
     components = point.budget.components(quantity, point.direction)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gasledger.cli.output import Column, Row, show, show_table, tell
+from gasledger.cli.common.output import Column, Row, show, show_table, tell
 from gasledger.station.units import parse_unit
 
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gasledger.cli.ledger_options import AuthorOption, ReasonOption, StationArgument, text_column, time_column
-from gasledger.cli.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
-from gasledger.cli.output import progress_bars, show, show_rows
+from gasledger.cli.common.ledger_options import AuthorOption, ReasonOption, StationArgument, text_column, time_column
+from gasledger.cli.common.options import AsOfOption, FormatOption, FromOption, SiteOption, StationOption, ToOption
+from gasledger.cli.common.output import progress_bars, show, show_rows
 from gasledger.cli.run import finish_run
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ def withdraw(
     site: SiteOption = None,
 ) -> None:
     """Undo an edit. It stays on record."""
-    from gasledger.accounting.edits import withdraw_edit
+    from gasledger.accounting.corrections.edits import withdraw_edit
     from gasledger.store.workspace import Workspace
 
     with Workspace(site) as workspace:
@@ -126,7 +126,7 @@ def list_edits(
     site: SiteOption = None,
 ) -> None:
     """Show the edits, withdrawn ones too."""
-    from gasledger.accounting.edits import EDIT_COLUMNS, edits
+    from gasledger.accounting.corrections.edits import EDIT_COLUMNS, edits
     from gasledger.accounting.selection import Selection
     from gasledger.store.workspace import Workspace
 
@@ -135,8 +135,8 @@ def list_edits(
 
 
 def _make(site: Path | None, station: str, reason: str, author: str | None, *request: Any) -> None:
-    from gasledger.accounting.edit_requests import EditRequest
-    from gasledger.accounting.edits import make_edit
+    from gasledger.accounting.corrections.edit_requests import EditRequest
+    from gasledger.accounting.corrections.edits import make_edit
     from gasledger.store.workspace import Workspace
 
     with Workspace(site) as workspace:

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 from gasledger.errors import GasledgerError
 from gasledger.station.documents import read_text
-from gasledger.station.site import SiteFolder
+from gasledger.station.site.folder import SiteFolder
 
 
 @dataclass(frozen=True, order=True)

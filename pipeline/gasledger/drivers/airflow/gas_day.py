@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any, Literal
 
-from gasledger.accounting.billing import billing_lines
-from gasledger.accounting.billing_files import write_lines
-from gasledger.accounting.closing import shortcomings
+from gasledger.accounting.billing.closing import shortcomings
+from gasledger.accounting.billing.feed import billing_lines
+from gasledger.accounting.billing.feed_files import write_lines
 from gasledger.core.instants import DAY
 from gasledger.drivers.airflow import parameters
 from gasledger.drivers.airflow.batches import for_each, share_out

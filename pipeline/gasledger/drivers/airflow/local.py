@@ -19,7 +19,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from gasledger.errors import GasledgerError
-from gasledger.station.site import SiteFolder
+from gasledger.station.site.folder import SiteFolder
 
 _HOST = "127.0.0.1"
 _START_S = 600

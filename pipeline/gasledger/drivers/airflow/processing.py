@@ -6,7 +6,7 @@ from gasledger.drivers.airflow.access import open_workspace
 from gasledger.drivers.airflow.batches import fail_for_good, for_each, share_out
 from gasledger.drivers.airflow.scheduling import site_folder
 from gasledger.drivers.steps import compute_station, ingest_station
-from gasledger.store.pending import stations_with_work
+from gasledger.store.queue.pending import stations_with_work
 from gasledger.store.tables.work import unpublished
 
 

@@ -1,10 +1,10 @@
 """The task that queues a range of gas days to be computed again."""
 
+from gasledger.compute.station_changes import requeue
 from gasledger.drivers.airflow import parameters
 from gasledger.drivers.airflow.access import open_workspace
 from gasledger.drivers.airflow.batches import share_out
-from gasledger.process.configuration import requeue
-from gasledger.store.station_files import recorded_stations
+from gasledger.store.ledger.station_files import recorded_stations
 
 
 def queue(station: str | None, first_day: str | None, last_day: str | None, reason: str | None) -> list[list[str]]:

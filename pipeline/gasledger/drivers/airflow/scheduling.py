@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from gasledger.errors import GasledgerError
-from gasledger.station.site import SiteFolder
+from gasledger.station.site.folder import SiteFolder
 
 # An event is only a wake-up: Airflow can strand events, so the work itself is listed in the ledger's own table.
 PENDING_WORK = "gasledger_pending_work"

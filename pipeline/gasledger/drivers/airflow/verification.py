@@ -9,7 +9,7 @@ from gasledger.drivers.airflow.access import open_workspace
 from gasledger.drivers.airflow.batches import for_each, share_out
 from gasledger.drivers.steps import RunReport
 from gasledger.station.calendar import Period
-from gasledger.store.intervals import stored_days
+from gasledger.store.ledger.intervals import stored_days
 from gasledger.store.workspace import Workspace
 
 log = logging.getLogger(__name__)

@@ -5,23 +5,24 @@ import time
 from collections.abc import Iterable
 from datetime import date
 
+from gasledger.compute.gas_days import drain
+from gasledger.compute.station_changes import record_station_file
 from gasledger.core.instants import FOREVER, SECOND
 from gasledger.drivers.steps import RunReport, intake_report, tidy_station
 from gasledger.drivers.watch.logs import Trouble, log
+from gasledger.drivers.watch.running_interval import RunningInterval, running_start
 from gasledger.errors import GasledgerError
-from gasledger.process.compute import drain
-from gasledger.process.configuration import record_station_file, recorded_station
-from gasledger.process.inbox import InboxFile, changed_files
-from gasledger.process.intake import take_in
-from gasledger.process.parallel import GoOn, always
-from gasledger.process.running import RunningInterval, running_start
+from gasledger.intake.arrivals import take_in
+from gasledger.intake.inbox import InboxFile, changed_files
 from gasledger.station.calendar import now
 from gasledger.station.station import Station
-from gasledger.store.pending import Backlog, backlogs
-from gasledger.store.published import publish
-from gasledger.store.segments import SegmentCache, newest_reading
-from gasledger.store.station_files import station_version
+from gasledger.store.lake.published import publish
+from gasledger.store.lake.readings import SegmentCache
+from gasledger.store.lake.segments import newest_reading
+from gasledger.store.ledger.station_files import recorded_station, station_version
+from gasledger.store.queue.pending import Backlog, backlogs
 from gasledger.store.workspace import Workspace
+from gasledger.workers import GoOn, always
 
 # Each listing of an object store takes a while, and is paid for.
 _SCAN_S, _REMOTE_SCAN_S = 1.0, 10.0

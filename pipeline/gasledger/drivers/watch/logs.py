@@ -15,7 +15,7 @@ from sqlalchemy.exc import ArgumentError
 
 from gasledger.drivers.steps import describe_fault
 from gasledger.errors import GasledgerError
-from gasledger.station.site import SiteFolder
+from gasledger.station.site.folder import SiteFolder
 
 LogFormat = Literal["json", "text"]
 

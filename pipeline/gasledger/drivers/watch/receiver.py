@@ -22,9 +22,9 @@ from gasledger.drivers.watch.logs import Trouble, log
 from gasledger.drivers.watch.metrics import Metrics
 from gasledger.errors import GasledgerError
 from gasledger.station.calendar import now
-from gasledger.station.streaming import Broker
+from gasledger.station.site.streaming import Broker
 from gasledger.store.database import Database
-from gasledger.store.spool import Message, append_messages
+from gasledger.store.queue.spool import Message, append_messages
 
 _COMMIT_MESSAGES = 1000
 _COMMIT_BYTES = 4 << 20

@@ -18,7 +18,7 @@ from gasledger.drivers.watch.metrics import Metrics
 from gasledger.drivers.watch.receiver import Receiver
 from gasledger.drivers.watch.worker import work
 from gasledger.errors import GasledgerError
-from gasledger.station.site import SiteFolder
+from gasledger.station.site.folder import SiteFolder
 from gasledger.store.database import DatabaseError
 from gasledger.store.workspace import Workspace
 

@@ -16,11 +16,11 @@ from gasledger.drivers.steps import RunReport
 from gasledger.drivers.watch.follower import Follower
 from gasledger.drivers.watch.logs import LogFormat, Trouble, log, start_logging
 from gasledger.drivers.watch.metrics import Round
-from gasledger.station.site import SiteFolder
+from gasledger.station.site.folder import SiteFolder
 from gasledger.store.database import DatabaseError
-from gasledger.store.pending import backlogs
-from gasledger.store.segments import SegmentCache
-from gasledger.store.spool import arrivals
+from gasledger.store.lake.readings import SegmentCache
+from gasledger.store.queue.pending import backlogs
+from gasledger.store.queue.spool import arrivals
 from gasledger.store.workspace import Workspace
 
 # The slow steps get this much of each pass, so that a backlog at one station does not delay the running intervals.

@@ -36,7 +36,7 @@ def migrate(database: Database) -> None:
     from alembic import command
     from alembic.config import Config
 
-    from gasledger.store import guards, views
+    from gasledger.store.ledger import guards, views
 
     with database.writing("") as connection:
         if _stored_revision(connection) == known[-1]:

@@ -2,7 +2,7 @@
 
 from sqlalchemy import BigInteger, Column, Date, Double, Index, Integer, LargeBinary, Table, Text
 
-from gasledger.store.columns import BILLED_COLUMNS, KWH_COLUMNS, REFERENCE_COLUMNS, UNCERTAINTY_COLUMNS
+from gasledger.metering.results.columns import BILLED_COLUMNS, KWH_COLUMNS, REFERENCE_COLUMNS, UNCERTAINTY_COLUMNS
 from gasledger.store.tables.base import Instant, ledger_table, metadata
 
 # `value` and `uncertainty` are as the author wrote them; `amounts` is the same in SI, as JSON.

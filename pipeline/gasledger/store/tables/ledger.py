@@ -2,7 +2,7 @@
 
 from sqlalchemy import BigInteger, Boolean, Column, Date, Double, Index, Integer, Text
 
-from gasledger.store.columns import (
+from gasledger.metering.results.columns import (
     CONDITION_COLUMNS,
     LIMIT_COLUMNS,
     QUANTITY_COLUMNS,

@@ -9,10 +9,12 @@ from fastapi import APIRouter, Query, Response
 from fastapi.openapi.utils import get_openapi
 from fastapi.responses import JSONResponse
 
-from gasledger.accounting import adjustments, billing, budgets, events, totals
-from gasledger.accounting.billing_schema import line_schema
+from gasledger.accounting.billing import feed as billing
+from gasledger.accounting.billing.feed_schema import line_schema
+from gasledger.accounting.corrections import adjustments
 from gasledger.accounting.formats import json_text
-from gasledger.store.columns import TOTAL
+from gasledger.accounting.results import budgets, events, totals
+from gasledger.metering.results.columns import TOTAL
 from gasledger.web.server import parameters
 from gasledger.web.server.links import API
 from gasledger.web.server.paging import page

@@ -11,16 +11,16 @@ from urllib.parse import quote
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
-from gasledger.accounting.adjustments import adjustments
 from gasledger.accounting.audit.explain import explain
 from gasledger.accounting.audit.history import revisions
+from gasledger.accounting.corrections.adjustments import adjustments
+from gasledger.accounting.results.totals import view_volumes, volumes
 from gasledger.accounting.selection import Selection
-from gasledger.accounting.totals import view_volumes, volumes
 from gasledger.core.uncertainty.budget import DIRECTIONS
 from gasledger.drivers.status import StationStatus, site_status
+from gasledger.metering.results.columns import TOTAL
+from gasledger.metering.results.tally import HalfRecomputed
 from gasledger.station.calendar import ONE_DAY, Period, now, to_datetime, to_instant
-from gasledger.store.columns import TOTAL
-from gasledger.store.tally import HalfRecomputed
 from gasledger.store.workspace import Workspace
 from gasledger.web.account import account_of
 from gasledger.web.budget import SHOWN, budget_table

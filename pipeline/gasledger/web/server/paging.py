@@ -14,7 +14,7 @@ from typing import Any
 from pydantic import AwareDatetime, BaseModel, NonNegativeInt
 
 from gasledger.accounting.selection import Selection
-from gasledger.store.station_files import recorded_stations
+from gasledger.store.ledger.station_files import recorded_stations
 from gasledger.store.workspace import Workspace
 from gasledger.web.server.parameters import Range, held
 from gasledger.web.server.refusals import ParameterError

@@ -7,15 +7,15 @@ from typing import Annotated, Literal
 from fastapi import Depends, Request
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from gasledger.accounting.adjustments import Status
+from gasledger.accounting.corrections.adjustments import Status
+from gasledger.accounting.results.totals import By
 from gasledger.accounting.selection import Selection
-from gasledger.accounting.totals import By
 from gasledger.core.instants import HOUR
 from gasledger.core.uncertainty.budget import Direction
 from gasledger.errors import GasledgerError
+from gasledger.metering.results.columns import TOTAL
 from gasledger.station.calendar import Calendar, Period
-from gasledger.store.columns import TOTAL
-from gasledger.store.lines import Resolution
+from gasledger.store.ledger.billing_lines import Resolution
 from gasledger.store.workspace import Workspace
 from gasledger.web.moment import Moment, hold
 from gasledger.web.server.refusals import ParameterError, blaming

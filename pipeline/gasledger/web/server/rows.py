@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field, create_model
 
-from gasledger.store.columns import CONDITION_COLUMNS, Quality
+from gasledger.metering.results.columns import CONDITION_COLUMNS, Quality
 
 _NUMBER_ENDINGS = ("_m3", "_kg", "_mj", "_kwh", "_pct", "_kpa", "_degc", "_uncertainty")
 

@@ -1,0 +1,1 @@
+"""Closing periods, and the feeds of what was closed."""

@@ -1,0 +1,1 @@
+"""Edits, adjustments, and trials of a change before it is made."""

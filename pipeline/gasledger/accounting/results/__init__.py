@@ -1,0 +1,1 @@
+"""Totals, budgets, events and balances of any period."""

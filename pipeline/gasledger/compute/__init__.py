@@ -1,0 +1,1 @@
+"""What must be computed again. It feeds `metering`, and records the revisions."""

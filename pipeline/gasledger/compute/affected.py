@@ -1,0 +1,107 @@
+"""Which intervals must be computed again when some readings change."""
+
+from collections.abc import Iterable, Iterator
+
+from sqlalchemy import ColumnElement, Connection, func, select
+
+from gasledger.core.instants import DAY
+from gasledger.metering.reach import affected, longest_bridge, reach_of
+from gasledger.station.station import Station
+from gasledger.store.lake.segments import newest_reading
+from gasledger.store.ledger.intervals import LONGEST_INTERVAL, is_latest
+from gasledger.store.tables.ledger import interval_revisions as revisions
+from gasledger.store.tables.work import pending, segments
+
+Range = tuple[int, int]
+
+
+def affected_ranges(connection: Connection, station: Station, spans: Iterable[Range]) -> list[Range]:
+    """The half-open ranges to queue for readings that were added, changed or removed, from first to last of each span.
+
+    Call it under the station's write lock, once the segments are registered. Only an interval with a fault depends on
+    distant readings, so beyond the near reach this leaves out all that is stored as `measured` and is not queued.
+    """
+    near = _joined(affected(station, first, last) for first, last in spans)
+    if not near:
+        return []
+    reach = reach_of(station)
+    # Nothing is estimated beyond the readings, but those that were just removed may have been the outermost.
+    newest = newest_reading(connection, station.id)
+    horizon = max(near[-1][1], 0 if newest is None else newest + reach.near_back + 1)
+    remembered = _joined((start, min(end + reach.memory, horizon)) for start, end in near)
+    found = list(near)
+    for start, end in _without(remembered, near):
+        found += _unsettled(connection, station, start, end)
+    if reach.bridge:
+        oldest = connection.scalar(select(func.min(segments.c.last_time)).where(segments.c.station == station.id))
+        dawn = near[0][0] if oldest is None else min(near[0][0], oldest - DAY)
+        runs = {name for e in station.epochs for name, run in e.settings.runs.items() if longest_bridge(run.meter)}
+        for (start, end), run in ((span, run) for span in _joined(found) for run in runs):
+            before = max(start - reach.bridge, dawn), start
+            after = end, min(end + reach.bridge, horizon)
+            found.append((_gap_end(connection, station.id, run, before, backwards=True), start))
+            found.append((end, _gap_end(connection, station.id, run, after, backwards=False)))
+    return _joined(found)
+
+
+def _settled(station_id: str, start: int, end: int) -> list[ColumnElement[bool]]:
+    """Selects the intervals that overlap a range and are `measured`, by a result that no queued work may replace."""
+    queued = select(pending.c.id).where(
+        pending.c.station == station_id,
+        pending.c.gas_day == revisions.c.gas_day,
+        pending.c.start_time < revisions.c.end_time,
+        pending.c.end_time > revisions.c.start_time,
+    )
+    return [
+        revisions.c.station == station_id,
+        revisions.c.start_time.between(start - LONGEST_INTERVAL, end - 1),
+        revisions.c.end_time > start,
+        revisions.c.quality == "measured",
+        ~revisions.c.withdrawn,
+        is_latest(),
+        ~queued.exists(),
+    ]
+
+
+def _unsettled(connection: Connection, station: Station, start: int, end: int) -> Iterator[Range]:
+    bounds = revisions.c.start_time, revisions.c.end_time
+    query = select(*bounds, func.count()).where(*_settled(station.id, start, end)).group_by(*bounds)
+    settled = [
+        (first, last)
+        for first, last, count in connection.execute(query)
+        if count >= len({run for epoch in station.epochs_within(first, last) for run in epoch.settings.runs})
+    ]
+    return _without([(start, end)], _joined(settled))
+
+
+def _gap_end(connection: Connection, station_id: str, run: str, within: Range, *, backwards: bool) -> int:
+    """How far into a range a gap in a run's samples can extend: not past an interval that is measured throughout."""
+    start, end = within
+    edge, order = revisions.c.start_time, revisions.c.start_time.asc()
+    if backwards:
+        edge, order = revisions.c.end_time, revisions.c.start_time.desc()
+    query = select(edge).where(revisions.c.run == run, *_settled(station_id, start, end)).order_by(order).limit(1)
+    found: int | None = connection.scalar(query) if start < end else None
+    return found if found is not None else start if backwards else end
+
+
+def _joined(ranges: Iterable[Range]) -> list[Range]:
+    joined: list[Range] = []
+    for start, end in sorted(span for span in ranges if span[0] < span[1]):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(joined[-1][1], end)
+        else:
+            joined.append((start, end))
+    return joined
+
+
+def _without(ranges: list[Range], holes: list[Range]) -> Iterator[Range]:
+    """Both lists are in order and free of overlaps."""
+    for start, end in ranges:
+        for first, last in holes:
+            if first < end and start < last:
+                if start < first:
+                    yield start, first
+                start = last
+        if start < end:
+            yield start, end

@@ -1,0 +1,73 @@
+"""Appends the results that differ from the ledger's as new revisions."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from sqlalchemy import Connection
+
+from gasledger.compute.adjustments import propose_adjustment
+from gasledger.metering.results.columns import same_amount
+from gasledger.metering.results.interval import Interval
+from gasledger.store.lake.published import mark_unpublished
+from gasledger.store.ledger import chain
+from gasledger.store.ledger.day_sums import refresh_day_sums
+from gasledger.store.ledger.intervals import latest_revisions, to_row
+from gasledger.store.tables.ledger import interval_revisions
+
+# Relative differences below this are floating-point noise: budgets hold numerical derivatives.
+_OTHER_NOISE = 1e-5
+_EXACT_FIELDS = ("end", "gas_day", "intervals_in_day", "in_total", "reference", "quality", "findings", "coverage")
+_ROUNDED_FIELDS = ("flow_time_s", "substituted_share", "pressure_kpa", "temperature_degc", "details", "budget")
+
+
+def differences(old: Interval, new: Interval) -> list[str]:
+    """The names of what differs between two results for one interval, noise aside."""
+    names = [name for name, amount in old.quantities.items() if not same_amount(amount, new.quantities[name])]
+    names += [name for name in _EXACT_FIELDS if getattr(old, name) != getattr(new, name)]
+    return names + [name for name in _ROUNDED_FIELDS if not _close(getattr(old, name), getattr(new, name))]
+
+
+def _close(old: Any, new: Any) -> bool:
+    if old == new:
+        return True
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old.keys() == new.keys() and all(_close(value, new[key]) for key, value in old.items())
+    if isinstance(old, list | tuple) and isinstance(new, list | tuple):
+        return len(old) == len(new) and all(map(_close, old, new))
+    return (
+        isinstance(old, float) and isinstance(new, float) and math.isclose(old, new, rel_tol=_OTHER_NOISE, abs_tol=1e-7)
+    )
+
+
+def _next_revision(old: Interval | None, new: Interval) -> Interval:
+    if old is None:
+        return replace(new, revision=1)
+    # A revision that is made for another reason must not carry noise into a billed figure.
+    kept = {name: amount for name, amount in old.quantities.items() if same_amount(amount, new.quantities[name])}
+    return replace(new, revision=old.revision + 1, quantities=new.quantities | kept)
+
+
+def record_results(
+    connection: Connection, station: str, span: tuple[int, int], results: Sequence[Interval], cause: str
+) -> int:
+    """Make `results` the current intervals of a span, withdrawing any others. Returns the number of revisions."""
+    stored = {(old.run, old.start): (old, withdrawn) for old, withdrawn in latest_revisions(connection, station, *span)}
+    rows, days = [], set()
+    for new in results:
+        old, withdrawn = stored.pop((new.run, new.start), (None, False))
+        if old is None or withdrawn or differences(old, new):
+            rows.append(to_row(_next_revision(old, new)))
+            days |= {new.gas_day, (old or new).gas_day}
+    for old, withdrawn in stored.values():
+        if not withdrawn:
+            rows.append(to_row(replace(old, revision=old.revision + 1), withdrawn=True))
+            days.add(old.gas_day)
+    if rows:
+        entry = chain.append(connection, station, "results", cause, {interval_revisions: rows})
+        mark_unpublished(connection, station, days)
+        for day in sorted(days):
+            refresh_day_sums(connection, station, day)
+            propose_adjustment(connection, station, day, entry)
+    return len(rows)

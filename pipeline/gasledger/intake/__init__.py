@@ -1,0 +1,1 @@
+"""Takes deliveries in: the inbox, growing files, messages and refusals."""

@@ -1,0 +1,1 @@
+"""Readings, edits and a station to intervals, as a pure function. Start at `intervals.py`."""

@@ -1,0 +1,87 @@
+"""Converts each sample on its own: the meter's signal to actual flow, and that to standard volume, mass and energy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasledger.core.arrays import Floats
+from gasledger.metering.convert.corrections import correct
+from gasledger.metering.gas import GasFactors, GasModel, LineGas
+from gasledger.metering.gas_quality import as_analyses
+from gasledger.metering.instruments import quality_of
+from gasledger.metering.meters import METER_TYPES
+from gasledger.metering.meters.equation import Flag, MeterFlow
+from gasledger.metering.samples import Inputs
+from gasledger.station.settings import Settings
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """One element for each of the inputs'. NaN where a value cannot be had."""
+
+    rates: dict[str, Floats]
+    """By quantity, per second and negative in reverse. A quantity that the run cannot give is left out."""
+    line: LineGas
+    gas: GasFactors
+    meter: MeterFlow
+    details: dict[str, Floats]
+    """Stored with each interval, as flow-weighted means."""
+    flags: list[Flag]
+
+    @property
+    def pressure(self) -> Floats:
+        """Absolute."""
+        return self.line.pressure
+
+    @property
+    def temperature(self) -> Floats:
+        return self.line.temperature
+
+
+def convert(
+    settings: Settings, run_name: str, gas: GasModel, inputs: Inputs, *, z_error: Floats | None = None
+) -> Conversion:
+    """`z_error` is a fraction by which the method's Z in the line is taken to be too high."""
+    run, channels, analysis = settings.runs[run_name], inputs.channels, inputs.analysis
+    meter = run.meter
+    unread = np.broadcast_to(np.nan, len(analysis))
+    pressure = channels.get("pressure", unread) + channels.get("barometric_pressure", 0.0)
+    temperature = channels.get("temperature", unread)
+    impossible = (pressure <= 0) | (temperature <= 0)
+    if impossible.any():
+        pressure, temperature = (np.where(impossible, np.nan, values) for values in (pressure, temperature))
+    flags = [Flag("no_solution", "gas", "absolute pressure or temperature is not above zero", impossible)]
+    if quality := {name: channels[name] for name in quality_of(settings, run_name)}:
+        analyses, analysis = as_analyses(quality)
+        gas = GasModel(settings, analyses)
+    described = np.isfinite(np.sum(list(quality.values() or gas.analyses.values()), axis=0))
+    described = described if quality else described[analysis]
+
+    if run.density:
+        factors = gas.factors_by_density(channels["density"], analysis)
+        unsolved = described & np.isfinite(channels["density"]) & np.isnan(factors.standard_ratio)
+        flags.append(Flag("no_solution", "gas", "the density or the gas's properties are impossible", unsolved))
+        details = {"density_kg_m3": factors.state.density}
+    else:
+        wants_sound = meter.type == "ultrasonic" or bool(meter.needs_of_gas)
+        factors = gas.factors(pressure, temperature, analysis, speed_of_sound=wants_sound)
+        if z_error is not None:
+            factors = factors.denser(1 / (1 + z_error))
+        method, solved = settings.compressibility.method, np.isfinite(factors.state.z)
+        unsolved, outside = described & np.isfinite(pressure + temperature) & ~solved, solved & ~factors.state.in_range
+        flags.append(Flag("no_solution", "gas", f"{method} has no solution for this gas and state", unsolved))
+        flags.append(Flag("method_range", "gas", f"the gas or its state is outside the range of {method}", outside))
+        details = {"z": factors.state.z, "reference_z": factors.reference_z}
+    if factors.calorific_value is not None and not quality:
+        too_heavy = described & np.isnan(factors.calorific_value)
+        flags.append(Flag("no_solution", "gas", "ISO 6976 gives no calorific value for so heavy a gas", too_heavy))
+
+    line = LineGas(pressure, temperature, factors.state, gas, analysis)
+    metered = METER_TYPES[meter.type].flow(meter, inputs.signal, line)
+    correct(meter, metered, line)
+    rates, still = {"actual_volume": metered.flow}, metered.flow == 0
+    for quantity, factor in factors.per_actual_volume.items():
+        rates[quantity] = metered.flow * factor
+        # No flow is no gas, whatever the other instruments say.
+        rates[quantity][still] = 0.0
+    return Conversion(rates, line, factors, metered, details | metered.details, flags + metered.flags)

@@ -1,0 +1,1 @@
+"""People's corrections, applied around the four stages."""

@@ -1,0 +1,101 @@
+"""Takes one run through a window: align, validate, substitute, convert."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gasledger.core.arrays import Floats
+from gasledger.metering.check.diagnostics import MEASURED_SOUND_SPEED
+from gasledger.metering.check.signals import overloaded
+from gasledger.metering.check.sound_speed import check_sound_speed
+from gasledger.metering.convert.conversion import Conversion, convert
+from gasledger.metering.convert.influences import influences_of
+from gasledger.metering.convert.sensitivities import Sensitivity, sensitivities_to
+from gasledger.metering.gas import GasModel
+from gasledger.metering.instruments import instruments_of
+from gasledger.metering.meters import METER_TYPES
+from gasledger.metering.meters.entered import EnteredFlow
+from gasledger.metering.samples import Analyses, Estimate, Influence, Inputs
+from gasledger.metering.substitute.analyses import analysis_at
+from gasledger.metering.substitute.conditions import Condition
+from gasledger.metering.substitute.gaps import samples_of
+from gasledger.metering.timeline import Timeline
+from gasledger.metering.window import Window
+from gasledger.station.meters.counter import CounterMeter
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Arrays have one element for each piece of the timeline."""
+
+    timeline: Timeline
+    inputs: Inputs
+    conversion: Conversion
+    influences: list[Influence]
+    sensitivities: dict[str, Sensitivity]
+    estimates: list[Estimate]
+    details: dict[str, Floats]
+    device_rate: Floats | None = None
+
+
+def measure(window: Window, run: str, analyses: Analyses, gas: GasModel) -> Measurement | None:
+    """None if no sample of the run stands within the window."""
+    settings = window.settings
+    conditions = {
+        channel: Condition(window, run, owner, channel, instrument)
+        for channel, (owner, instrument) in instruments_of(settings, run).items()
+    }
+    samples = samples_of(window, run, METER_TYPES[settings.runs[run].meter.type].read)
+    timeline = Timeline(samples.time, samples.until, window.edges)
+    _report_gaps(window, run, timeline)
+    if timeline.size == 0:
+        return None
+
+    pieces = samples.select(timeline.samples)
+    zero = pieces.signal == 0
+    idle = zero if pieces.slow is None else pieces.slow | zero
+    analysis, estimates = analysis_at(window, run, analyses, timeline, pieces.time)
+    # An entered quantity is added to an entered flow of zero, and does need the gas's state.
+    still = zero & (not isinstance(settings.runs[run].meter, EnteredFlow))
+    channels = dict(pieces.extras)
+    for channel, condition in conditions.items():
+        channels[channel], found = condition.at(timeline, pieces.time, idle, still)
+        estimates += found
+    estimates += pieces.estimates
+    inputs = Inputs(pieces.signal, channels, analysis)
+
+    conversion = convert(settings, run, gas, inputs)
+    if not pieces.range_checked:
+        bad = overloaded(window, run, conversion.rates["actual_volume"], timeline.start, timeline.end)
+        if bad.any():
+            inputs = replace(inputs, signal=np.where(bad, np.nan, inputs.signal))
+            conversion = convert(settings, run, gas, inputs)
+    for flag in conversion.flags:
+        window.report(run, *flag, timeline.start, timeline.end)
+
+    influences = influences_of(settings, run, analyses, gas, inputs, conversion)
+    influences += [influence for estimate in estimates for influence in estimate.influences]
+    moved = {influence.input for influence in influences}
+    sensitivities = sensitivities_to(moved, settings, analyses, inputs, conversion, timeline)
+    details = pieces.diagnostics | conversion.details | {"analysis_raw_sum": analyses.raw_sum[analysis]}
+    if (measured := details.get(MEASURED_SOUND_SPEED)) is not None:
+        details |= check_sound_speed(window, run, timeline, measured, idle, conversion.line)
+    if pieces.device_rate is not None:
+        _compare_with_device(window, run, timeline, conversion, pieces.device_rate)
+    return Measurement(timeline, inputs, conversion, influences, sensitivities, estimates, details, pieces.device_rate)
+
+
+def _compare_with_device(window: Window, run: str, timeline: Timeline, conversion: Conversion, rate: Floats) -> None:
+    meter, ours = window.settings.runs[run].meter, conversion.rates.get("standard_volume")
+    if isinstance(meter, CounterMeter) and ours is not None:
+        both = np.isfinite(ours + rate)
+        own, device = (timeline.sum(np.where(both, each, 0.0) * timeline.seconds) for each in (ours, rate))
+        # Each of the two counters may lag by its last digit.
+        apart = np.abs(own - device) > meter.device_limit * device + meter.backward_limit
+        cause = "the standard volume differs from the device's own by more than `device_limit`"
+        window.report(run, "device_mismatch", "standard_counter", cause, apart, window.edges[:-1], window.edges[1:])
+
+
+def _report_gaps(window: Window, run: str, timeline: Timeline) -> None:
+    start, end = np.append(window.start, timeline.end), np.append(timeline.start, window.end)
+    window.report(run, "missing", "meter", "no flow readings", start < end, start, end)

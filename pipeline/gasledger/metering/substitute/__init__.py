@@ -1,0 +1,1 @@
+"""The second stage: estimates, each with its error, for what is missing or not believed."""

@@ -1,0 +1,1 @@
+"""The last stage: samples to intervals with their budgets."""

@@ -1,0 +1,161 @@
+"""Sums a measurement over each cell, and the cells of an interval into its result."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gasledger.core.arrays import Floats
+from gasledger.core.instants import SECOND
+from gasledger.core.uncertainty.budget import DIRECTIONS, QUANTITIES, Direction, Line, Source
+from gasledger.errors import GasledgerError
+from gasledger.metering.measurement import Measurement
+from gasledger.metering.results.columns import DEVICE_VOLUME, FIXED_POINT, quantity_column
+from gasledger.metering.results.interval import Interval
+from gasledger.metering.sum.contributions import contributions
+
+# More digits would only record rounding noise.
+_BUDGET_DIGITS = 7
+_MEAN_DIGITS = 10
+_LARGEST_AMOUNT = 2**63 // FIXED_POINT
+
+
+@dataclass
+class Part:
+    """One run's sums over one cell. Spans are in microseconds."""
+
+    has_samples: bool = False
+    covered: int = 0
+    flowing: int = 0
+    amounts: dict[str, float] = field(default_factory=dict)
+    """By column; an unknown quantity is left out."""
+    means: dict[str, Sequence[float]] = field(default_factory=dict)
+    """By name: value × volume, volume, value × time, time."""
+    lines: dict[tuple[Source, Direction], Floats] = field(default_factory=dict)
+    substitutions: dict[tuple[str, str], int] = field(default_factory=dict)
+    """The span of each channel and method."""
+
+    @classmethod
+    def shut_in(cls, span: int, *, has_energy: bool) -> "Part":
+        quantities = [quantity for quantity in QUANTITIES if has_energy or quantity != "energy"]
+        return cls(covered=span, amounts={quantity_column(q, d): 0.0 for d in DIRECTIONS for q in quantities})
+
+
+def sum_cells(measurement: Measurement) -> list[Part]:
+    timeline, rates = measurement.timeline, measurement.conversion.rates
+    spans = timeline.end - timeline.start
+    known = {quantity: np.isfinite(rate) for quantity, rate in rates.items()}
+    converted = np.logical_and.reduce(list(known.values()))
+    covered = timeline.sum(spans * converted).tolist()
+    flowing = timeline.sum(spans * (np.abs(rates["actual_volume"]) > 0)).tolist()
+    parts = [Part(*cell) for cell in zip((timeline.counts > 0).tolist(), covered, flowing, strict=True)]
+
+    signed = {
+        quantity: np.where(known[quantity] if quantity == "actual_volume" else converted, rate, 0.0) * timeline.seconds
+        for quantity, rate in rates.items()
+    }
+    has_actual = (timeline.sum(known["actual_volume"]) > 0).tolist()
+    for direction, sign in zip(DIRECTIONS, (1.0, -1.0), strict=True):
+        totals = {quantity: [0.0] * len(parts) for quantity in signed}
+        if (sign * signed["actual_volume"] > 0).any():
+            amounts = {quantity: np.maximum(sign * amount, 0.0) for quantity, amount in signed.items()}
+            totals = {quantity: timeline.sum(amount).tolist() for quantity, amount in amounts.items()}
+            for source, table in contributions(
+                amounts, measurement.influences, measurement.sensitivities, timeline
+            ).items():
+                for cell in np.flatnonzero(table.any(axis=1)):
+                    parts[cell].lines[source, direction] = table[cell]
+        for quantity, sums in totals.items():
+            column = quantity_column(quantity, direction)
+            for part, total, is_known in zip(
+                parts, sums, has_actual if quantity == "actual_volume" else covered, strict=True
+            ):
+                if is_known:
+                    part.amounts[column] = total
+
+    if (device_rate := measurement.device_rate) is not None:
+        # A device's total for part of the gas would not compare with ours.
+        counted = np.where(known["actual_volume"], device_rate, np.nan_to_num(device_rate)) * timeline.seconds
+        any_known = timeline.sum(np.isfinite(device_rate)) > 0
+        for part, total, is_known in zip(parts, timeline.sum(counted).tolist(), any_known, strict=True):
+            if is_known and math.isfinite(total):
+                part.amounts[DEVICE_VOLUME] = total
+
+    _add_means(parts, measurement, np.abs(signed["actual_volume"]))
+    for estimate in measurement.estimates:
+        for part, span in zip(parts, timeline.sum(spans * estimate.where).tolist(), strict=True):
+            if span:
+                part.substitutions[estimate.channel, estimate.method] = span
+    return parts
+
+
+def _add_means(parts: list[Part], measurement: Measurement, volume: Floats) -> None:
+    timeline, conversion = measurement.timeline, measurement.conversion
+    series = {"pressure": conversion.pressure, "temperature": conversion.temperature, **measurement.details}
+    series["substituted"] = np.zeros(timeline.size)
+    for estimate in measurement.estimates:
+        series["substituted"][estimate.where] = 1.0
+    for name, values in series.items():
+        by_volume = timeline.weighted_sums(values, volume)
+        # Time is the weight only where nothing flows.
+        still = (by_volume[1] == 0) & (timeline.counts > 0)
+        by_time = timeline.weighted_sums(values, timeline.seconds) if still.any() else np.zeros((2, len(parts)))
+        for part, sums in zip(parts, np.column_stack([*by_volume, *by_time]).tolist(), strict=True):
+            part.means[name] = sums
+
+
+def fill_interval(interval: Interval, parts: Sequence[Part]) -> None:
+    """Give an interval, which so far only says where it lies, the sums of its cells."""
+    for column in interval.quantities:
+        lacking = any("standard_volume_m3" in part.amounts and column not in part.amounts for part in parts)
+        if (known := [part.amounts[column] for part in parts if column in part.amounts]) and not lacking:
+            if not sum(known) < _LARGEST_AMOUNT:
+                raise GasledgerError(
+                    f"run {interval.run}: {column} comes to {sum(known):.3g} in one interval, which is too large to "
+                    "store; check the units and factors of the station file"
+                )
+            interval.quantities[column] = round(sum(known) * FIXED_POINT)
+
+    lines: dict[tuple[Source, Direction], Floats] = {}
+    substitutions: dict[tuple[str, str], int] = {}
+    for part in parts:
+        for key, values in part.lines.items():
+            lines[key] = lines[key] + values if key in lines else values
+        for method, span in part.substitutions.items():
+            substitutions[method] = substitutions.get(method, 0) + span
+    interval.budget = sorted(
+        Line(s.name, s.scope, direction, s.random, s.divisor, *(_rounded(v, _BUDGET_DIGITS) for v in values.tolist()))
+        for (s, direction), values in lines.items()
+    )
+
+    means = _means(parts)
+    pressure, temperature = means.pop("pressure", None), means.pop("temperature", None)
+    interval.pressure_kpa = None if pressure is None else round(pressure / 1000, 6)
+    interval.temperature_degc = None if temperature is None else round(temperature - 273.15, 6)
+    interval.substituted_share = means.pop("substituted", 0.0)
+    interval.details = dict(means)
+    if substitutions:
+        interval.details["substitutions"] = [
+            {"channel": channel, "method": method, "seconds": span / SECOND}
+            for (channel, method), span in sorted(substitutions.items())
+        ]
+
+    covered, span = sum(part.covered for part in parts), interval.end - interval.start
+    interval.coverage = covered / span
+    interval.flow_time_s = sum(part.flowing for part in parts) / SECOND
+    interval.quality = "incomplete" if covered < span else "substituted" if substitutions else "measured"
+
+
+def _means(parts: Sequence[Part]) -> dict[str, float]:
+    means = {}
+    for name in {name for part in parts for name in part.means}:
+        sums = [sum(column) for column in zip(*(part.means[name] for part in parts if name in part.means), strict=True)]
+        weighted, weight = sums[:2] if sums[1] else sums[2:]
+        if weight and math.isfinite(weighted):
+            means[name] = _rounded(weighted / weight, _MEAN_DIGITS)
+    return means
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}") + 0.0

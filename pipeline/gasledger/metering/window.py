@@ -1,0 +1,65 @@
+"""What every stage of processing works within: a stretch of time with one set of settings."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from gasledger.core.arrays import Bools, Ints
+from gasledger.metering.events import stretches
+from gasledger.metering.readings import Frame, ReadingSource
+from gasledger.metering.results.interval import Finding
+from gasledger.metering.samples import MeterSamples
+from gasledger.station.settings import Settings
+from gasledger.station.station import Epoch
+
+
+@dataclass
+class Window:
+    """`edges` bound its cells: the intervals, or the parts of them on one side of a dated change.
+
+    Nothing that a stage reports or returns for a cell may depend on where the window begins or ends.
+    """
+
+    settings: Settings
+    readings: ReadingSource
+    edges: Ints
+    epochs: Sequence[Epoch]
+    """All of the station's, for readings from the other side of a change."""
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def start(self) -> int:
+        return int(self.edges[0])
+
+    @property
+    def end(self) -> int:
+        return int(self.edges[-1])
+
+    def widened(self, back: int, ahead: int) -> "Window":
+        """With a further cell at each end. Its findings are this window's."""
+        edges = np.unique([self.start - back, *self.edges.tolist(), self.end + ahead])
+        return replace(self, edges=edges)
+
+    def aside(self, start: int, end: int) -> "Window":
+        """For a look at another range, of which nothing is reported."""
+        return replace(self, edges=np.array([start, end]), findings=[])
+
+    def read(
+        self, run: str, label: str, channels: Sequence[str], back: int, ahead: int = 0, absent: float = np.nan
+    ) -> Frame:
+        """The readings from `back` before the window to `ahead` after it. Findings call the channels `label`."""
+        frame = self.readings.frame(run, channels, self.start - back, self.end + ahead, absent)
+        disputed = np.diff(np.searchsorted(frame.disputed, self.edges)) > 0
+        cause = "deliveries disagree about a reading; the later one is used"
+        self.report(run, "conflict", label, cause, disputed, self.edges[:-1], self.edges[1:])
+        return frame
+
+    def report(self, run: str, kind: str, channel: str, cause: str, where: Bools, start: Ints, end: Ints) -> None:
+        """Note a finding wherever an element is marked. It is cut to the cells later."""
+        self.findings += [Finding(run, kind, channel, cause, *span) for span in stretches(where, start, end)]
+
+
+# Gives the validated samples of a run, from the settings of its meter.
+ReadMeter = Callable[[Window, str, Any], MeterSamples]

@@ -1,1 +1,0 @@
-"""From deliveries to readings, and from readings to intervals."""

@@ -1,0 +1,1 @@
+"""The lake: originals, readings and the published Parquet."""

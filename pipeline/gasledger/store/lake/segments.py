@@ -1,0 +1,133 @@
+"""Readings in the lake: Parquet files whose row groups, the segments, are indexed in SQL."""
+
+import itertools
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from sqlalchemy import Connection, Row, delete, func, select
+
+from gasledger.arrow import INSTANT, to_arrow, to_numpy
+from gasledger.core.arrays import Floats, Ints
+from gasledger.core.instants import DAY
+from gasledger.store.lake.files import Lake, LakeError
+from gasledger.store.tables.work import segments
+
+# Small enough that looking back into a neighbouring file reads little, and that a file's footer stays short.
+_SEGMENT_ROWS = 16_384
+SEGMENTS_PER_FILE = 64
+
+Columns = tuple[Ints, Mapping[str, Floats]]
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Readings of some channels of one run ("" for the station), in order of time, within one UTC day."""
+
+    run: str
+    channels: tuple[str, ...]
+    first_time: int
+    last_time: int
+    path: str
+    row_group: int
+    loose: bool = False
+    """Its file is small, and worth packing together with others."""
+
+
+def readings_schema(channels: Iterable[str]) -> pa.Schema:
+    """Values are in SI, and NaN is a reading marked as bad."""
+    return pa.schema([pa.field("time", INSTANT, False), *(pa.field(name, pa.float64(), False) for name in channels)])
+
+
+def write_segments(lake: Lake, station: str, run: str, time: Ints, values: Mapping[str, Floats]) -> list[Segment]:
+    """Store a batch of readings. The files count for nothing until their segments are registered."""
+    if np.any(time[1:] < time[:-1]):
+        order = np.argsort(time, kind="stable")
+        time, values = time[order], {name: column[order] for name, column in values.items()}
+    day_starts = [0, *(np.flatnonzero(np.diff(time // DAY)) + 1).tolist(), len(time)]
+    cuts = [cut for start, end in itertools.pairwise(day_starts) for cut in range(start, end, _SEGMENT_ROWS)]
+    groups = [
+        (time[start:end], {name: column[start:end] for name, column in values.items()})
+        for start, end in itertools.pairwise([*cuts, len(time)])
+    ]
+    written = []
+    for first in range(0, len(groups), SEGMENTS_PER_FILE):
+        in_file = groups[first : first + SEGMENTS_PER_FILE]
+        written += write_file(lake, station, run, in_file, loose=len(time) < _SEGMENT_ROWS and len(groups) <= 2)
+    return written
+
+
+def write_file(lake: Lake, station: str, run: str, groups: Sequence[Columns], *, loose: bool) -> list[Segment]:
+    """One file with a segment for each group. The groups have the same channels, and follow one another in time."""
+    channels = tuple(sorted(groups[0][1]))
+    schema, name = readings_schema(channels), uuid.uuid4().hex
+    key = f"readings/{station}/{name[:2]}/{name}.parquet"
+    with lake.scratch() as scratch:
+        with _writer(str(scratch), schema, station, run) as writer:
+            for time, values in groups:
+                columns = [to_arrow(time, INSTANT), *(to_arrow(values[name], pa.float64()) for name in channels)]
+                writer.write_table(pa.Table.from_arrays(columns, schema=schema))
+        lake.place(scratch, key)
+    return [Segment(run, channels, int(time[0]), int(time[-1]), key, n, loose) for n, (time, _) in enumerate(groups)]
+
+
+def _writer(path: str, schema: pa.Schema, station: str, run: str) -> pq.ParquetWriter:
+    return pq.ParquetWriter(
+        path,
+        schema.with_metadata({"station": station, "run": run}),
+        compression="lz4",
+        use_dictionary=False,
+        write_statistics=["time"],
+        column_encoding={"time": "DELTA_BINARY_PACKED"},
+        write_page_checksum=True,
+    )
+
+
+def read_segments(lake: Lake, neighbours: Sequence[Segment], channels: Sequence[str]) -> tuple[Ints, list[Floats]]:
+    """The times and the named channels of segments that lie in one file."""
+    key = neighbours[0].path
+    try:
+        with lake.filesystem.open_input_file(lake.path(key)) as source:
+            file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=lake.folder is None)
+            groups = [segment.row_group for segment in neighbours]
+            table = file.read_row_groups(groups, columns=["time", *channels], use_threads=False)
+    except (OSError, pa.ArrowInvalid) as error:
+        remedy = "if it is lost or damaged, restore it from a backup"
+        raise LakeError(f"the lake's file {key} cannot be read ({error}); {remedy}") from None
+    return to_numpy(table["time"], np.int64), [to_numpy(table[name], np.float64) for name in channels]
+
+
+def register_segments(connection: Connection, station: str, delivery: int, new: Sequence[Segment]) -> None:
+    """Make these the segments of a delivery, in place of any from an earlier reading of it."""
+    connection.execute(delete(segments).where(segments.c.station == station, segments.c.delivery == delivery))
+    rows = [vars(s) | {"station": station, "delivery": delivery, "channels": " ".join(s.channels)} for s in new]
+    if rows:
+        connection.execute(segments.insert(), rows)
+
+
+def find_segments(
+    connection: Connection, station: str, span: tuple[int, int] | None = None, delivery: int | None = None
+) -> list[Segment]:
+    """The segments that overlap a half-open span, or belong to a delivery. Where two disagree, the later wins."""
+    query = select(segments).where(segments.c.station == station)
+    if span is not None:
+        query = query.where(segments.c.last_time.between(span[0], span[1] + DAY), segments.c.first_time < span[1])
+    if delivery is not None:
+        query = query.where(segments.c.delivery == delivery)
+    # Sorted here: an ORDER BY would tempt the database to walk the index by delivery, which covers all time.
+    rows = sorted(connection.execute(query), key=lambda row: (row.delivery, row.id))
+    return [segment_from(row) for row in rows]
+
+
+def segment_from(row: Row[Any]) -> Segment:
+    channels = tuple(row.channels.split())
+    return Segment(row.run, channels, row.first_time, row.last_time, row.path, row.row_group, row.loose)
+
+
+def newest_reading(connection: Connection, station: str) -> int | None:
+    newest: int | None = connection.scalar(select(func.max(segments.c.last_time)).where(segments.c.station == station))
+    return newest

@@ -1,0 +1,1 @@
+"""Work that is waiting. No billed figure lives here."""
