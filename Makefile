@@ -56,6 +56,6 @@ $(VENV)/.product: $(LOCK) | $(BIN)/uv
 	@touch $@
 
 $(VENV)/.everything: $(LOCK) | $(BIN)/uv
-	$(INSTALL) --editable '.[web,postgres,steam,airflow,dev]'
+	$(INSTALL) --editable '.[web,postgres,steam,airflow,modbus,opcua,sparkplug,dev]'
 	$(COMPILE)
 	@touch $@
