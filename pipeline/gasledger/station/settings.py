@@ -10,6 +10,7 @@ from gasledger.core.gas.methods import METHODS, Method
 from gasledger.core.instants import DAY, HOUR, SECOND, microseconds
 from gasledger.errors import GasledgerError
 from gasledger.station.calendar import Calendar
+from gasledger.station.contract import Contract
 from gasledger.station.fields import Duration, Positive, Share, Table, ZoneName, written
 from gasledger.station.gas import Chromatograph, Composition, Compressibility, GasAnalysis, Reference
 from gasledger.station.gas_quality import GasQuality
@@ -97,6 +98,7 @@ class Settings(Table):
     runs: dict[Annotated[str, AfterValidator(_run_name)], Run] = Field(min_length=1)
     sources: tuple[Source, ...] = ()
     price: Price | None = None
+    contract: Contract | None = None
 
     @field_validator("gas_day_start", mode="before")
     @classmethod

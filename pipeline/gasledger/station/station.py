@@ -15,7 +15,7 @@ from gasledger.station.settings import Settings
 from gasledger.station.sources import ReadSpec
 from gasledger.station.units import PressureKind
 
-_NOT_COMPUTED = {"name": "", "sources": (), "price": None}
+_NOT_COMPUTED = {"name": "", "sources": (), "price": None, "contract": None}
 
 
 class StationFile(Settings):

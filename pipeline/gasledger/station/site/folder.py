@@ -13,7 +13,9 @@ from gasledger.errors import GasledgerError, suggestion
 from gasledger.station.documents import parse_toml, read_text, validate
 from gasledger.station.fields import Table
 from gasledger.station.site.balances import BalanceGroup
+from gasledger.station.site.devices import Device
 from gasledger.station.site.locations import is_remote, local_folder, open_remote
+from gasledger.station.site.serving import Serving
 from gasledger.station.site.streaming import Broker, Watching
 
 if TYPE_CHECKING:
@@ -36,6 +38,8 @@ class SiteFile(Table):
     watch: Watching = Field(default_factory=lambda: Watching.model_validate({}))
     balances: dict[str, BalanceGroup] = Field(default_factory=dict)
     """Groups of stations or runs whose inflow and outflow `gasledger balance` compares."""
+    devices: tuple[Device, ...] = ()
+    web: Serving = Field(default_factory=lambda: Serving.model_validate({}))
 
 
 @dataclass(frozen=True)

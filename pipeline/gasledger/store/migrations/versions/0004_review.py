@@ -1,0 +1,8 @@
+"""Editions of the rules, and the review of doubtful days."""
+
+revision = "0004"
+down_revision = "0003"
+
+
+def upgrade() -> None:
+    pass
