@@ -1,5 +1,19 @@
 -- For reference: gasledger creates and upgrades its database by itself.
 
+CREATE TABLE acceptances (
+	station TEXT NOT NULL,
+	entry BIGINT NOT NULL,
+	gas_day DATE NOT NULL,
+	item TEXT NOT NULL,
+	figure TEXT NOT NULL,
+	evidence TEXT NOT NULL,
+	author TEXT NOT NULL,
+	reason TEXT NOT NULL,
+	PRIMARY KEY (station, entry, gas_day, item)
+);
+
+CREATE UNIQUE INDEX acceptances_by_item ON acceptances (station, gas_day, item, figure);
+
 CREATE TABLE billed (
 	station TEXT NOT NULL,
 	entry BIGINT NOT NULL,
@@ -90,6 +104,26 @@ CREATE INDEX deliveries_by_content ON deliveries (station, sha256);
 CREATE INDEX deliveries_by_name ON deliveries (station, name);
 
 CREATE INDEX deliveries_latest_by_name ON deliveries (station, name, entry);
+
+CREATE TABLE doubts (
+	station TEXT NOT NULL,
+	gas_day DATE NOT NULL,
+	item TEXT NOT NULL,
+	run TEXT NOT NULL,
+	channel TEXT NOT NULL,
+	kind TEXT NOT NULL,
+	evidence TEXT NOT NULL,
+	advice TEXT NOT NULL,
+	figure TEXT NOT NULL,
+	start_time DATETIME NOT NULL,
+	end_time DATETIME NOT NULL,
+	at_stake_m3 DOUBLE NOT NULL,
+	at_stake_mj DOUBLE NOT NULL,
+	at_stake_pct DOUBLE,
+	PRIMARY KEY (station, gas_day, item)
+);
+
+CREATE INDEX doubts_by_gas_day ON doubts (gas_day);
 
 CREATE TABLE edit_withdrawals (
 	station TEXT NOT NULL,
@@ -187,6 +221,8 @@ CREATE TABLE interval_revisions (
 	findings TEXT NOT NULL,
 	details TEXT NOT NULL,
 	budget TEXT NOT NULL,
+	edition INTEGER,
+	doubts TEXT,
 	PRIMARY KEY (station, entry, run, start_time)
 );
 
@@ -201,7 +237,8 @@ CREATE TABLE pending (
 	start_time DATETIME NOT NULL,
 	end_time DATETIME NOT NULL,
 	cause TEXT NOT NULL,
-	queued_at DATETIME
+	queued_at DATETIME,
+	renews BOOLEAN
 );
 
 CREATE INDEX pending_by_gas_day ON pending (station, gas_day);
@@ -367,7 +404,8 @@ SELECT station, run, gas_day, start_time, end_time, in_total, revision, entry,
   temperature_degc,
   reference_pressure_kpa,
   reference_temperature_degc,
-  combustion_temperature_degc
+  combustion_temperature_degc,
+  coalesce(edition, 1) AS edition
 FROM interval_revisions r WHERE NOT r.withdrawn AND NOT EXISTS (
     SELECT 1 FROM interval_revisions later
     WHERE later.station = r.station AND later.start_time = r.start_time AND later.run = r.run
@@ -600,3 +638,15 @@ FROM edits e
 JOIN entries made ON made.station = e.station AND made.entry = e.entry
 LEFT JOIN edit_withdrawals w ON w.station = e.station AND w.number = e.number
 LEFT JOIN entries withdrawn ON withdrawn.station = w.station AND withdrawn.entry = w.entry;
+
+CREATE VIEW review_items AS
+SELECT d.station || ':' || CAST(d.gas_day AS text) || ':' || d.item AS id,
+  d.station, d.gas_day, d.run, d.channel, d.kind, d.start_time, d.end_time, d.evidence,
+  d.at_stake_m3, d.at_stake_mj, d.at_stake_pct, d.advice,
+  CASE WHEN a.entry IS NULL THEN 'open' ELSE 'accepted' END AS status,
+  EXISTS (SELECT 1 FROM closings c WHERE c.station = d.station AND d.gas_day BETWEEN c.first_day AND c.last_day)
+    AS closed,
+  d.figure, a.author, a.reason, accepted.recorded_at AS accepted_at
+FROM doubts d
+LEFT JOIN acceptances a ON a.station = d.station AND a.gas_day = d.gas_day AND a.item = d.item AND a.figure = d.figure
+LEFT JOIN entries accepted ON accepted.station = a.station AND accepted.entry = a.entry;

@@ -10,16 +10,28 @@ from sqlalchemy import Connection
 from gasledger.compute.adjustments import propose_adjustment
 from gasledger.metering.results.columns import same_amount
 from gasledger.metering.results.interval import Interval
+from gasledger.metering.results.review import needs_a_look
 from gasledger.store.lake.published import mark_unpublished
 from gasledger.store.ledger import chain
 from gasledger.store.ledger.day_sums import refresh_day_sums
 from gasledger.store.ledger.intervals import latest_revisions, to_row
+from gasledger.store.ledger.review import refresh_items
 from gasledger.store.tables.ledger import interval_revisions
 
 # Relative differences below this are floating-point noise: budgets hold numerical derivatives.
 _OTHER_NOISE = 1e-5
-_EXACT_FIELDS = ("end", "gas_day", "intervals_in_day", "in_total", "reference", "quality", "findings", "coverage")
-_ROUNDED_FIELDS = ("flow_time_s", "substituted_share", "pressure_kpa", "temperature_degc", "details", "budget")
+_EXACT_FIELDS = (
+    *("end", "gas_day", "intervals_in_day", "in_total", "reference", "quality", "findings", "coverage", "edition"),
+)
+_ROUNDED_FIELDS = (
+    "flow_time_s",
+    "substituted_share",
+    "pressure_kpa",
+    "temperature_degc",
+    "details",
+    "budget",
+    "doubts",
+)
 
 
 def differences(old: Interval, new: Interval) -> list[str]:
@@ -70,4 +82,8 @@ def record_results(
         for day in sorted(days):
             refresh_day_sums(connection, station, day)
             propose_adjustment(connection, station, day, entry)
+    # Even without a revision: what holds a day also follows from the station file.
+    doubtful = {interval.gas_day for interval in results if needs_a_look(interval)}
+    for day in sorted(days | doubtful):
+        refresh_items(connection, station, day, may_have_some=day in doubtful)
     return len(rows)

@@ -3,6 +3,7 @@
 An `..._error` is the limit of a rectangular distribution, and is added to the budget wherever its estimate is used.
 """
 
+from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -33,6 +34,10 @@ _Bounded = Field(le=1000 * 86400)
 Span = Annotated[Delay, _Bounded]
 _Period = Annotated[Duration, _Bounded]
 
+CheckName = Literal[
+    "sentinel", "clipped", "frozen", "repeated", "jump", "analysis", "witness", "sound_speed", "profile", "phase"
+]
+
 POSSIBLE = {
     "pressure": (0.0, 300e6),
     "temperature": (0.0, 1000.0),
@@ -45,6 +50,19 @@ POSSIBLE = {
 """In SI. Whatever an instrument's range, a value beyond these is a logger's mark for "none", or in the wrong unit."""
 LARGEST_FLOW = 1e6 / 3600
 """The same for the actual flow of a meter that states no range."""
+
+
+class StationChecks(Table):
+    """The checks that need no settings, and when they hold a day."""
+
+    look_back: Annotated[Delay, Field(le=100 * 86400)] = written("28 d")
+    """How much of the station's past tells what is usual. With "0 d" only the checks that need none are made."""
+    learn_from: str | datetime | date | None = None
+    """After a real change of regime: later readings are no longer compared with those before this time."""
+    off: tuple[CheckName, ...] = ()
+    """Checks that do not suit this station."""
+    hold_above: _Share = written("3 %")
+    """A day that estimates leave more uncertain than this needs a person's decision."""
 
 
 class MeterChecks(Table):

@@ -10,6 +10,7 @@ from gasledger.core.gas.methods import METHODS, Method
 from gasledger.core.instants import DAY, HOUR, SECOND, microseconds
 from gasledger.errors import GasledgerError
 from gasledger.station.calendar import Calendar
+from gasledger.station.checks import StationChecks
 from gasledger.station.contract import Contract
 from gasledger.station.fields import Duration, Positive, Share, Table, ZoneName, written
 from gasledger.station.gas import Chromatograph, Composition, Compressibility, GasAnalysis, Reference
@@ -95,6 +96,7 @@ class Settings(Table):
     gas_quality: GasQuality | None = None
     barometer: Barometer | None = None
     limits: Limits | None = None
+    checks: StationChecks = Field(default_factory=lambda: StationChecks.model_validate({}))
     runs: dict[Annotated[str, AfterValidator(_run_name)], Run] = Field(min_length=1)
     sources: tuple[Source, ...] = ()
     price: Price | None = None
@@ -132,6 +134,11 @@ class Settings(Table):
                 raise GasledgerError(
                     f'runs.{name}.pressure is gauge, so add [barometer], with constant = "101.3 kPa" if none is read'
                 )
+        if self.checks.learn_from is not None:
+            try:
+                self.calendar.resolve(self.checks.learn_from)
+            except GasledgerError as error:
+                raise GasledgerError(f"checks.learn_from: {error}") from None
         if not any(run.in_total for run in self.runs.values()):
             raise GasledgerError("runs: at least one run must count in the total; remove an `in_total = false`")
         return self

@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 from gasledger.core.uncertainty.budget import Line
 from gasledger.metering.results.columns import QUANTITY_COLUMNS, Quality
 
+EDITION = 2
+"""Of the rules that new results follow. 1 believes what no setting forbids; 2 adds the checks that need none."""
+
 
 class Finding(NamedTuple):
     """Something wrong or notable, from `start` to `end`. `run` is empty where it concerns the whole station.
@@ -20,6 +23,21 @@ class Finding(NamedTuple):
     cause: str
     start: int
     end: int
+
+
+class Doubt(NamedTuple):
+    """A finding that was not repaired, with the standard volume (m³) and energy (MJ) by which it could be off."""
+
+    run: str
+    kind: str
+    channel: str
+    cause: str
+    start: int
+    end: int
+    standard_volume: float
+    energy: float
+    comparison: str
+    """What was read and what was expected, in words; empty where no one value says so."""
 
 
 class ReferenceConditions(NamedTuple):
@@ -54,3 +72,5 @@ class Interval:
     revision: int = 0
     entry: int = 0
     """The ledger entry that recorded this revision; 0 for a result that is not in the ledger."""
+    edition: int = EDITION
+    doubts: list[Doubt] = field(default_factory=list)

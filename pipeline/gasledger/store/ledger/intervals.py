@@ -16,7 +16,7 @@ from gasledger.metering.results.columns import (
     REFERENCE_COLUMNS,
     UNCERTAINTY_COLUMNS,
 )
-from gasledger.metering.results.interval import Finding, Interval, ReferenceConditions
+from gasledger.metering.results.interval import Doubt, Finding, Interval, ReferenceConditions
 from gasledger.metering.results.tally import Tally
 from gasledger.station.calendar import Period
 from gasledger.store.tables.ledger import interval_revisions as revisions
@@ -47,6 +47,8 @@ def to_row(interval: Interval, *, withdrawn: bool = False) -> dict[str, Any]:
         **{name: getattr(interval, name) for name in CONDITION_COLUMNS},
         **dict(zip(REFERENCE_COLUMNS, interval.reference, strict=True)),
         **{name: _to_json(getattr(interval, name)) for name in ("findings", "details", "budget")},
+        "edition": interval.edition if interval.edition > 1 else None,
+        "doubts": _to_json(interval.doubts) if interval.doubts else None,
     }
 
 
@@ -65,6 +67,8 @@ def from_row(row: Mapping[Any, Any]) -> Interval:
         findings=[Finding(*finding) for finding in json.loads(row["findings"])],
         details=json.loads(row["details"]),
         budget=[Line(*line) for line in json.loads(row["budget"])],
+        edition=row.get("edition") or 1,
+        doubts=[Doubt(*doubt) for doubt in json.loads(row.get("doubts") or "[]")],
         **{name: row[name] for name in ("gas_day", "intervals_in_day", "in_total", "quality", "revision", "entry")},
         **{name: row[name] for name in CONDITION_COLUMNS},
     )
@@ -100,6 +104,15 @@ def latest_revisions(connection: Connection, station: str, start: int, end: int)
         is_latest(),
     )
     return [(from_row(row), row["withdrawn"]) for row in connection.execute(query).mappings()]
+
+
+def stored_edition(connection: Connection, station: str, day: date, up_to_entry: int | None = None) -> int | None:
+    """The edition of the rules under which a gas day's results were computed, if it has any."""
+    query = select(func.max(func.coalesce(revisions.c.edition, 1))).where(
+        revisions.c.station == station, revisions.c.gas_day == day, ~revisions.c.withdrawn, is_latest(up_to_entry)
+    )
+    edition: int | None = connection.scalar(query)
+    return edition
 
 
 def revising_entries(station: str, period: Period) -> Select[int]:

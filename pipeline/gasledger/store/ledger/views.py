@@ -1,4 +1,4 @@
-"""SQL views, for those who have only a SQL client. They are worked out from the ledger's rows alone."""
+"""SQL views, for those who have only a SQL client. Their figures come from the ledger's rows alone."""
 
 from dataclasses import dataclass
 
@@ -82,7 +82,8 @@ def _current_intervals(sql: _Dialect) -> str:
     quantities = [f"{sql.from_fixed_point.format(name + '_e6')} AS {name}" for name in QUANTITY_COLUMNS]
     others = [*UNCERTAINTY_COLUMNS, *LIMIT_COLUMNS, "quality", "flags", *CONDITION_COLUMNS, *REFERENCE_COLUMNS]
     return f"""SELECT station, run, gas_day, start_time, end_time, in_total, revision, entry,
-  {_listed(quantities + others)}
+  {_listed(quantities + others)},
+  coalesce(edition, 1) AS edition
 FROM interval_revisions r WHERE {_IS_CURRENT}"""
 
 
@@ -191,6 +192,17 @@ JOIN entries made ON made.station = e.station AND made.entry = e.entry
 LEFT JOIN edit_withdrawals w ON w.station = e.station AND w.number = e.number
 LEFT JOIN entries withdrawn ON withdrawn.station = w.station AND withdrawn.entry = w.entry"""
 
+_REVIEW_ITEMS = """SELECT d.station || ':' || CAST(d.gas_day AS text) || ':' || d.item AS id,
+  d.station, d.gas_day, d.run, d.channel, d.kind, d.start_time, d.end_time, d.evidence,
+  d.at_stake_m3, d.at_stake_mj, d.at_stake_pct, d.advice,
+  CASE WHEN a.entry IS NULL THEN 'open' ELSE 'accepted' END AS status,
+  EXISTS (SELECT 1 FROM closings c WHERE c.station = d.station AND d.gas_day BETWEEN c.first_day AND c.last_day)
+    AS closed,
+  d.figure, a.author, a.reason, accepted.recorded_at AS accepted_at
+FROM doubts d
+LEFT JOIN acceptances a ON a.station = d.station AND a.gas_day = d.gas_day AND a.item = d.item AND a.figure = d.figure
+LEFT JOIN entries accepted ON accepted.station = a.station AND accepted.entry = a.entry"""
+
 
 def _views(dialect: str) -> dict[str, str]:
     sql = _DIALECTS[dialect]
@@ -202,6 +214,7 @@ def _views(dialect: str) -> dict[str, str]:
         "billing_lines": _billing_lines(sql),
         "adjustments": _adjustments(sql),
         "edit_log": _EDIT_LOG,
+        "review_items": _REVIEW_ITEMS,
     }
 
 

@@ -74,6 +74,9 @@ interval_revisions = ledger_table(
     Column("findings", Text, nullable=False),
     Column("details", Text, nullable=False),
     Column("budget", Text, nullable=False),
+    # Both are empty in the rows of edition 1, and `doubts` wherever there are none.
+    Column("edition", Integer),
+    Column("doubts", Text),
     Index("revisions_of_interval", "station", "start_time", "run", "revision", unique=True),
     Index("revisions_by_gas_day", "station", "gas_day"),
 )

@@ -52,6 +52,8 @@ pending = Table(
     Column("end_time", Instant, nullable=False),
     Column("cause", Text, nullable=False),
     Column("queued_at", Instant),
+    # Asked for by a person, so even a closed day moves to the newest edition of the rules.
+    Column("renews", Boolean),
     Index("pending_by_gas_day", "station", "gas_day"),
     sqlite_autoincrement=True,
 )

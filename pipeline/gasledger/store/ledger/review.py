@@ -1,0 +1,52 @@
+"""The review items of each gas day, kept beside the ledger so that a fleet's can be listed at once."""
+
+from datetime import date
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, delete, exists, select
+
+from gasledger.metering.results.review import Item, review_day
+from gasledger.metering.results.tally import HalfRecomputed
+from gasledger.station.calendar import Period
+from gasledger.store.ledger.intervals import current_intervals
+from gasledger.store.ledger.station_files import recorded_station
+from gasledger.store.tables.ledger import entries
+from gasledger.store.tables.review import acceptances, doubts
+
+IS_OPEN = ~exists().where(*(acceptances.c[key] == doubts.c[key] for key in ("station", "gas_day", "item", "figure")))
+
+
+def items_from_intervals(connection: Connection, station: str, day: date, up_to_entry: int | None = None) -> list[Item]:
+    intervals = list(current_intervals(connection, station, Period(day, day), up_to_entry))
+    if not intervals:
+        return []
+    settings = recorded_station(connection, station, up_to_entry).settings_at(intervals[0].start)
+    try:
+        return review_day(intervals, settings.checks.hold_above)
+    except HalfRecomputed:
+        return []
+
+
+def refresh_items(connection: Connection, station: str, day: date, *, may_have_some: bool) -> None:
+    had_some = connection.execute(delete(doubts).where(doubts.c.station == station, doubts.c.gas_day == day)).rowcount
+    if (may_have_some or had_some) and (items := items_from_intervals(connection, station, day)):
+        connection.execute(doubts.insert(), [{"station": station, "gas_day": day, **i._asdict()} for i in items])
+
+
+def stored_items(connection: Connection, period: Period, *conditions: ColumnElement[bool]) -> list[dict[str, Any]]:
+    query = select(doubts).where(doubts.c.gas_day.between(period.first, period.last), *conditions)
+    return [dict(row) for row in connection.execute(query).mappings()]
+
+
+def find_acceptances(
+    connection: Connection, station: str, period: Period, up_to_entry: int | None = None
+) -> dict[tuple[date, str, str], dict[str, Any]]:
+    """By gas day, item and figure, each with its `recorded_at`."""
+    query = (
+        select(acceptances, entries.c.recorded_at)
+        .join(entries, (entries.c.station == acceptances.c.station) & (entries.c.entry == acceptances.c.entry))
+        .where(acceptances.c.station == station, acceptances.c.gas_day.between(period.first, period.last))
+    )
+    if up_to_entry is not None:
+        query = query.where(acceptances.c.entry <= up_to_entry)
+    return {(row["gas_day"], row["item"], row["figure"]): dict(row) for row in connection.execute(query).mappings()}
