@@ -10,6 +10,7 @@ from pathlib import Path
 from sqlalchemy import Connection, select
 
 from gasledger.accounting.audit.chain import chain_problems, entry_with_hash
+from gasledger.accounting.audit.derived import damaged_publications, damaged_readings, mend
 from gasledger.accounting.audit.recomputation import Recomputation, original_problem, overlapping
 from gasledger.accounting.billing.closing import unfinished_work
 from gasledger.accounting.selection import Selection, selected_stations
@@ -43,6 +44,7 @@ class Verification:
     intervals: int = 0
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    is_ledger_sound: bool = True
 
 
 def verify(
@@ -52,8 +54,29 @@ def verify(
     with workspace.database.reading() as connection:
         if station not in chained_stations(connection):
             list(selected_stations(workspace, connection, Selection(station)))
-        audit = Audit(connection, workspace.lake, station)
-        return audit.run(period, recompute, head)
+        found = Audit(connection, workspace.lake, station).run(period, recompute, head)
+    # What is derived cannot be judged by a ledger that was altered.
+    if found.is_ledger_sound:
+        damage = [*damaged_readings(workspace, station, period)] if recompute else []
+        damage += damaged_publications(workspace, station, period)
+        remedy = f"`gasledger audit rebuild {station}{f' {period}' if period and _is_typable(period) else ''}` mends it"
+        found.problems += [f"{each.problem}; {remedy}" for each in damage]
+    return found
+
+
+def _is_typable(period: Period) -> bool:
+    return period.first == period.last or period == Period.month_of(period.first)
+
+
+def rebuild(workspace: Workspace, station: str, period: Period | None = None) -> list[str]:
+    """Make the lake's damaged files anew, and return what was wrong with them. The ledger is left as it is."""
+    with workspace.database.reading() as connection:
+        list(selected_stations(workspace, connection, Selection(station)))
+        if problem := next(chain_problems(connection, station), None):
+            raise GasledgerError(f"{station}: nothing is rebuilt from a ledger that is not sound: {problem}")
+    damage = [*damaged_readings(workspace, station, period), *damaged_publications(workspace, station, period)]
+    mend(workspace, station, damage)
+    return [each.problem for each in damage]
 
 
 def chained_stations(connection: Connection) -> list[str]:
@@ -71,6 +94,7 @@ class Audit:
     def run(self, period: Period | None, recompute: bool, head: str | None) -> Verification:
         connection, found = self._connection, self._found
         found.problems += chain_problems(connection, self._station, is_extract=self._is_extract)
+        found.is_ledger_sound = not found.problems
         try:
             found.entries, _, found.head = chain.head(connection, self._station)
             self._check_head(head)

@@ -17,6 +17,7 @@ app = typer.Typer(help="Show where figures came from, and check the record.", no
 
 RunOption = Annotated[str | None, typer.Option("--run", metavar="NAME", help="Only this run.")]
 
+_MOST_NAMED = 5
 _REVISIONS = [
     time_column("start", precision="minutes"),
     *map(text_column, ("run", "revision")),
@@ -90,7 +91,7 @@ def verify(
     archive: Annotated[Path | None, typer.Option(metavar="FILE", help="Verify an export; no site is needed.")] = None,
     site: SiteOption = None,
 ) -> None:
-    """Check the hash chain and the originals, recompute from them, and name what differs."""
+    """Check the hash chain, the originals and the lake, recompute, and name what differs."""
     from gasledger.accounting.audit import verify as checks
     from gasledger.accounting.audit.archive import verify_archive
     from gasledger.station.calendar import Period
@@ -101,7 +102,7 @@ def verify(
     if archive is not None:
         if station or not recompute:
             raise GasledgerError("an archive is verified whole; give only --archive and --head")
-        sound = [_report(verify_archive(archive, head))]
+        found = [_report(verify_archive(archive, head))]
     else:
         if head and not station:
             raise GasledgerError("each station has its own chain; name the station that the hash belongs to")
@@ -111,9 +112,30 @@ def verify(
                 stations = [station] if station else checks.chained_stations(connection)
             if not stations:
                 raise GasledgerError("the ledger is empty, so there is nothing to verify")
-            sound = [_report(checks.verify(workspace, name, days, recompute, head)) for name in stations]
-    if not all(sound):
-        raise typer.Exit(1)
+            found = [_report(checks.verify(workspace, name, days, recompute, head)) for name in stations]
+    _give_verdict(found, "" if recompute else " Neither results nor the lake's readings were compared with originals.")
+
+
+@app.command()
+def rebuild(
+    station: Annotated[str | None, typer.Argument(help="Default: every station.")] = None,
+    period: Annotated[str | None, typer.Argument(help="A month or gas day. Default: all time.")] = None,
+    site: SiteOption = None,
+) -> None:
+    """Make damaged readings and published files anew, from the originals and the ledger."""
+    from gasledger.accounting.audit import verify as checks
+    from gasledger.station.calendar import Period
+    from gasledger.store.workspace import Workspace
+
+    days, count = Period.parse(period) if period else None, 0
+    with Workspace(site) as workspace:
+        with workspace.database.reading() as connection:
+            stations = [station] if station else checks.chained_stations(connection)
+        for name in stations:
+            for problem in checks.rebuild(workspace, name, days):
+                show(f"{name}: mended: {problem}")
+                count += 1
+    tell("Now run `gasledger audit verify`: results may rest on the damage." if count else "Nothing to rebuild.")
 
 
 @app.command()
@@ -133,11 +155,20 @@ def export(
     with Workspace(site) as workspace:
         found = export_archive(workspace, station, days, output)
     tell(f"Wrote {output}. To check it anywhere: gasledger audit verify --archive {output.name}")
-    if not _report(found):
+    if _report(found).problems:
         raise typer.Exit(1)
 
 
-def _report(found: "Verification") -> bool:
+def _give_verdict(found: list["Verification"], reservation: str) -> None:
+    if unsound := [each.station for each in found if each.problems]:
+        names = ", ".join(unsound[:_MOST_NAMED]) + (", …" if unsound[_MOST_NAMED:] else "")
+        count = sum(len(each.problems) for each in found)
+        show(f"Verdict: NOT SOUND. Problems: {count}, at {len(unsound)} of {len(found)} stations ({names}).")
+        raise typer.Exit(1)
+    show(f"Verdict: sound. Stations checked: {len(found)}.{reservation}")
+
+
+def _report(found: "Verification") -> "Verification":
     for note in found.notes:
         tell(f"note: {found.station}: {note}")
     for problem in found.problems:
@@ -146,4 +177,4 @@ def _report(found: "Verification") -> bool:
         f"{found.station}: {'NOT SOUND' if found.problems else 'sound'}. Entries: {found.entries}, "
         f"originals: {found.originals}, intervals recomputed: {found.intervals}. Ledger hash: {found.head or 'none'}"
     )
-    return not found.problems
+    return found
