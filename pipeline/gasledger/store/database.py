@@ -18,6 +18,8 @@ _LOCK_WAIT_S = 600
 _LOCK_SPACE = 0x6761736C
 # A server that vanishes without a word is noticed within a minute, instead of after hours.
 _PATIENCE = {"connect_timeout": 20, "keepalives_idle": 30, "keepalives_interval": 10, "keepalives_count": 3}
+# What a SQLite file answers to every change once its site has moved.
+MOVED = "this site has moved to PostgreSQL; start gasledger again, with the new database setting"
 
 
 class DatabaseError(GasledgerError):
@@ -68,7 +70,7 @@ class Database:
         except DBAPIError as error:
             # SQLite reports a damaged file with the bare class.
             outside_fault = isinstance(error, OperationalError) or type(error.orig) is sqlite3.DatabaseError
-            if not (outside_fault or error.connection_invalidated):
+            if not (outside_fault or error.connection_invalidated or MOVED in str(error.orig)):
                 raise
             raise DatabaseError(f"database {self}: {' '.join(str(error.orig).split())}") from None
 
