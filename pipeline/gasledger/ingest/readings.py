@@ -23,6 +23,8 @@ class Readings:
     time: Ints
     values: dict[str, Floats]
     bad_words: dict[str, dict[str, int]] = field(default_factory=dict)
+    of_records: bool = False
+    """How they were read depends on the station's `RecordSpec`."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ Where an excerpt might be understood differently from the whole file, the whole 
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -94,7 +94,7 @@ class _KnownRows:
             np.subtract.at(left, place[cancelled], 1)
             if len(cancelled) < len(hashes):
                 values = {name: np.delete(column, cancelled) for name, column in batch.values.items()}
-                yield Readings(batch.run, np.delete(batch.time, cancelled), values)
+                yield replace(batch, time=np.delete(batch.time, cancelled), values=values, bad_words={})
 
 
 def _kind(batch: Readings) -> tuple[str, ...]:

@@ -3,16 +3,19 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field, replace
+from datetime import time
 from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from gasledger.core.instants import HOUR
 from gasledger.errors import GasledgerError, suggestion
+from gasledger.station.calendar import Calendar
 from gasledger.station.channels import CHANNELS, channel_unit, find_channel
 from gasledger.station.fields import Table, ZoneName
-from gasledger.station.units import PressureKind
+from gasledger.station.units import READING_EDITION, PressureKind
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 NUMERIC_TIME_FORMATS = ("epoch_s", "epoch_ms", "epoch_us", "epoch_ns", "excel")
@@ -92,6 +95,14 @@ class Source(Table):
     """Settles dates such as 03/04/2025."""
     repeated_hour: Literal["first", "second"] | None = None
     """Which pass of the hour that repeats in autumn is meant, where a file holds only one."""
+    stamped: Literal["start", "end"] | None = None
+    """Which end of its period a record's time is, where neither header nor format says."""
+    start_column: str | None = None
+    end_column: str | None = None
+    gas_day_column: str | None = None
+    hour_column: str | None = None
+    hours: Literal["from-1", "from-0", "clock"] | None = None
+    """What the numbers in the hour column are: the place in the day, or the hour on the clock."""
 
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
@@ -148,6 +159,27 @@ def _is_archive(file_name: str) -> bool:
 
 
 @dataclass(frozen=True)
+class RecordSpec:
+    """What reading period records depends on, and reading samples does not."""
+
+    calendar: Calendar = field(default_factory=lambda: Calendar("UTC", time(0), HOUR))
+    periods: Mapping[str, Sequence[tuple[int, int]]] = field(default_factory=dict)
+    """For each run: from when each sample period holds, and its length."""
+    meter_types: Sequence[str] = ()
+    reference_temperature: float | None = None
+
+
+def edition_of(fingerprint: str) -> int:
+    """The reading edition under which a delivery was read.
+
+    >>> edition_of("9f86"), edition_of("2:9f86"), edition_of("2r:9f86")
+    (1, 2, 2)
+    """
+    mark, colon, _ = fingerprint.partition(":")
+    return int(mark.removesuffix("r")) if colon else 1
+
+
+@dataclass(frozen=True)
 class ReadSpec:
     """Everything of a station that reading its files depends on."""
 
@@ -160,14 +192,21 @@ class ReadSpec:
     """In place of `pressure_kinds`, for a run whose kind changes: each kind, and from when it holds."""
     meter_channels: Mapping[str, Set[str]] = field(default_factory=dict, compare=False)
     """What each run's meter takes at any time. It bears on notes alone."""
+    records: RecordSpec = field(default_factory=RecordSpec)
+    edition: int = READING_EDITION
 
     def source_for(self, file_name: str, member: str | None = None) -> Source:
         """The first table that matches the file or, in a zip archive, its `member`."""
         names = (file_name, member) if member and _is_archive(file_name) else (file_name,)
         return next((source for source in self.sources if any(map(source.matches, names))), None) or Source()
 
-    def fingerprint(self, file_name: str) -> str:
-        """A hash that changes only with the settings that bear on reading this file."""
+    def still_gives(self, fingerprint: str, file_name: str) -> bool:
+        """Whether the settings that a delivery was read with still stand. A newer edition alone is no change."""
+        as_read = replace(self, edition=edition_of(fingerprint))
+        return fingerprint == as_read.fingerprint(file_name, of_records="r:" in fingerprint)
+
+    def fingerprint(self, file_name: str, *, of_records: bool = False) -> str:
+        """The edition, and a hash that changes only with the settings that bear on reading this file."""
         archive = _is_archive(file_name)
         sources = self.sources if archive and self.sources else (self.source_for(file_name),)
         # Leaving defaults out keeps hashes stable when a later release adds a setting.
@@ -177,4 +216,6 @@ class ReadSpec:
         zone = self.timezone if archive else sources[0].timezone or self.timezone
         settings = [zone, sorted(self.runs), dict(self.pressure_kinds), self.volume_fractions, tables]
         settings += [dict(self.dated_kinds)] if self.dated_kinds else []
-        return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()
+        settings += [astuple(self.records)] if of_records else []
+        digest = hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode()).hexdigest()
+        return digest if self.edition == 1 else f"{self.edition}{'r' * of_records}:{digest}"

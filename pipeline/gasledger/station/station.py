@@ -3,17 +3,17 @@
 import hashlib
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from gasledger.core.instants import DAWN, FOREVER
+from gasledger.core.instants import DAWN, FOREVER, HOUR, microseconds
 from gasledger.errors import GasledgerError, suggestion
 from gasledger.station.calendar import Calendar
 from gasledger.station.changes import Change
 from gasledger.station.documents import parse_toml, validate
 from gasledger.station.settings import Settings
-from gasledger.station.sources import ReadSpec
-from gasledger.station.units import PressureKind
+from gasledger.station.sources import ReadSpec, RecordSpec, edition_of
+from gasledger.station.units import READING_EDITION, PressureKind
 
 _NOT_COMPUTED = {"name": "", "sources": (), "price": None, "contract": None}
 
@@ -39,6 +39,11 @@ class Station:
     id: str
     text: str
     epochs: tuple[Epoch, ...]
+    reading_edition: int = READING_EDITION
+
+    def as_read(self, fingerprint: str) -> "Station":
+        """The station that reads a delivery by the same edition as when it got this fingerprint."""
+        return replace(self, reading_edition=edition_of(fingerprint))
 
     @property
     def sha256(self) -> str:
@@ -67,7 +72,22 @@ class Station:
             volume_fractions="volume" in _bases(epoch.settings for epoch in self.epochs),
             sources=first.sources,
             meter_channels=meter_channels,
+            records=self._record_spec,
+            edition=self.reading_edition,
         )
+
+    @property
+    def _record_spec(self) -> RecordSpec:
+        periods: dict[str, list[tuple[int, int]]] = {}
+        types = set()
+        for epoch in self.epochs:
+            for name, run in epoch.settings.runs.items():
+                types.add(run.meter.type)
+                history, period = periods.setdefault(name, []), microseconds(run.meter.sample_period)
+                if not history or history[-1][1] != period:
+                    history.append((epoch.start if history else DAWN, period))
+        temperature = self.epochs[0].settings.reference.temperature
+        return RecordSpec(replace(self.calendar, interval=HOUR), periods, sorted(types), temperature)
 
     def settings_at(self, instant: int) -> Settings:
         return next(epoch.settings for epoch in self.epochs if instant < epoch.end)

@@ -10,6 +10,9 @@ from gasledger.errors import GasledgerError
 
 PressureKind = Literal["absolute", "gauge"]
 
+READING_EDITION = 2
+"""Counts the changes to how files are read, their units and names included. A delivery keeps the one it was read by."""
+
 _FOOT = 0.3048
 _POUND = 0.45359237
 _GRAVITY = 9.80665

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasledger.core.arrays import Floats
+from gasledger.core.arrays import Bools, Floats
 from gasledger.metering.convert.corrections import correct
 from gasledger.metering.gas import GasFactors, GasModel, LineGas
 from gasledger.metering.gas_quality import as_analyses
@@ -27,6 +27,9 @@ class Conversion:
     details: dict[str, Floats]
     """Stored with each interval, as flow-weighted means."""
     flags: list[Flag]
+    without_line: Bools | None = None
+    """Of a meter that measures mass or standard volume: where the state in the line is unknown. The rate of actual
+    volume is a stand-in there, that at reference conditions, and must not be stored."""
 
     @property
     def pressure(self) -> Floats:
