@@ -14,6 +14,18 @@ CREATE TABLE acceptances (
 
 CREATE UNIQUE INDEX acceptances_by_item ON acceptances (station, gas_day, item, figure);
 
+CREATE TABLE api_tokens (
+	id TEXT NOT NULL,
+	sha256 TEXT NOT NULL,
+	name TEXT NOT NULL,
+	label TEXT NOT NULL,
+	role TEXT NOT NULL,
+	made_at TIMESTAMP WITH TIME ZONE NOT NULL,
+	expires_at TIMESTAMP WITH TIME ZONE,
+	revoked_at TIMESTAMP WITH TIME ZONE,
+	PRIMARY KEY (id)
+);
+
 CREATE TABLE billed (
 	station TEXT NOT NULL,
 	entry BIGINT NOT NULL,
@@ -230,6 +242,29 @@ CREATE INDEX revisions_by_gas_day ON interval_revisions (station, gas_day);
 
 CREATE UNIQUE INDEX revisions_of_interval ON interval_revisions (station, start_time, run, revision);
 
+CREATE TABLE login_attempts (
+	id BIGSERIAL NOT NULL,
+	name_sha256 TEXT NOT NULL,
+	address TEXT NOT NULL,
+	tried_at TIMESTAMP WITH TIME ZONE NOT NULL,
+	PRIMARY KEY (id)
+);
+
+CREATE INDEX attempts_by_time ON login_attempts (tried_at);
+
+CREATE TABLE notice_senders (
+	sender TEXT NOT NULL,
+	until TIMESTAMP WITH TIME ZONE NOT NULL,
+	PRIMARY KEY (sender)
+);
+
+CREATE TABLE notices_sent (
+	recipient TEXT NOT NULL,
+	matter TEXT NOT NULL,
+	sent_at TIMESTAMP WITH TIME ZONE NOT NULL,
+	PRIMARY KEY (recipient, matter)
+);
+
 CREATE TABLE pending (
 	id BIGSERIAL NOT NULL,
 	station TEXT NOT NULL,
@@ -346,6 +381,14 @@ CREATE INDEX segments_by_time ON segments (station, last_time);
 
 CREATE INDEX segments_to_pack ON segments (station, loose);
 
+CREATE TABLE sessions (
+	sha256 TEXT NOT NULL,
+	name TEXT NOT NULL,
+	started_at TIMESTAMP WITH TIME ZONE NOT NULL,
+	seen_at TIMESTAMP WITH TIME ZONE NOT NULL,
+	PRIMARY KEY (sha256)
+);
+
 CREATE TABLE spool (
 	id BIGSERIAL NOT NULL,
 	station TEXT NOT NULL,
@@ -374,6 +417,15 @@ CREATE TABLE unpublished (
 	station TEXT NOT NULL,
 	gas_day DATE NOT NULL,
 	PRIMARY KEY (station, gas_day)
+);
+
+CREATE TABLE users (
+	name TEXT NOT NULL,
+	role TEXT NOT NULL,
+	password_hash TEXT,
+	disabled BOOLEAN NOT NULL,
+	added_at TIMESTAMP WITH TIME ZONE NOT NULL,
+	PRIMARY KEY (name)
 );
 
 CREATE VIEW current_intervals AS

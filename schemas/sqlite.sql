@@ -14,6 +14,18 @@ CREATE TABLE acceptances (
 
 CREATE UNIQUE INDEX acceptances_by_item ON acceptances (station, gas_day, item, figure);
 
+CREATE TABLE api_tokens (
+	id TEXT NOT NULL,
+	sha256 TEXT NOT NULL,
+	name TEXT NOT NULL,
+	label TEXT NOT NULL,
+	role TEXT NOT NULL,
+	made_at DATETIME NOT NULL,
+	expires_at DATETIME,
+	revoked_at DATETIME,
+	PRIMARY KEY (id)
+);
+
 CREATE TABLE billed (
 	station TEXT NOT NULL,
 	entry BIGINT NOT NULL,
@@ -230,6 +242,28 @@ CREATE INDEX revisions_by_gas_day ON interval_revisions (station, gas_day);
 
 CREATE UNIQUE INDEX revisions_of_interval ON interval_revisions (station, start_time, run, revision);
 
+CREATE TABLE login_attempts (
+	id INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT,
+	name_sha256 TEXT NOT NULL,
+	address TEXT NOT NULL,
+	tried_at DATETIME NOT NULL
+);
+
+CREATE INDEX attempts_by_time ON login_attempts (tried_at);
+
+CREATE TABLE notice_senders (
+	sender TEXT NOT NULL,
+	until DATETIME NOT NULL,
+	PRIMARY KEY (sender)
+);
+
+CREATE TABLE notices_sent (
+	recipient TEXT NOT NULL,
+	matter TEXT NOT NULL,
+	sent_at DATETIME NOT NULL,
+	PRIMARY KEY (recipient, matter)
+);
+
 CREATE TABLE pending (
 	id INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT,
 	station TEXT NOT NULL,
@@ -344,6 +378,14 @@ CREATE INDEX segments_by_time ON segments (station, last_time);
 
 CREATE INDEX segments_to_pack ON segments (station, loose);
 
+CREATE TABLE sessions (
+	sha256 TEXT NOT NULL,
+	name TEXT NOT NULL,
+	started_at DATETIME NOT NULL,
+	seen_at DATETIME NOT NULL,
+	PRIMARY KEY (sha256)
+);
+
 CREATE TABLE spool (
 	id INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT,
 	station TEXT NOT NULL,
@@ -371,6 +413,15 @@ CREATE TABLE unpublished (
 	station TEXT NOT NULL,
 	gas_day DATE NOT NULL,
 	PRIMARY KEY (station, gas_day)
+);
+
+CREATE TABLE users (
+	name TEXT NOT NULL,
+	role TEXT NOT NULL,
+	password_hash TEXT,
+	disabled BOOLEAN NOT NULL,
+	added_at DATETIME NOT NULL,
+	PRIMARY KEY (name)
 );
 
 CREATE VIEW current_intervals AS

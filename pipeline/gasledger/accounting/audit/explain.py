@@ -79,6 +79,10 @@ def _explanation(connection: Connection, interval: Interval) -> dict[str, Any]:
         "details": details,
         "factors": [{"name": name, "value": value, "unit": unit} for name, value, unit in _factors(interval)],
         "budget": {q: [row for direction in DIRECTIONS for row in ranked(tally, q, direction)] for q in QUANTITIES},
+        "edition": interval.edition,
+        "doubts": [
+            doubt._asdict() | {"start": local(doubt.start), "end": local(doubt.end)} for doubt in interval.doubts
+        ],
     }
 
 

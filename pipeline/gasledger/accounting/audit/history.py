@@ -20,7 +20,7 @@ from gasledger.store.workspace import Workspace
 
 REVISION_COLUMNS = (
     *("station", "run", "gas_day", "start", "end", "revision", "withdrawn", "recorded_at", "cause", "software"),
-    *("entry", "quality", "changed", *BILLED_COLUMNS),
+    *("entry", "quality", "changed", *BILLED_COLUMNS, "edition"),
 )
 CONFIGURATION_COLUMNS = ("station", "entry", "recorded_at", "sha256", "cause", "key", "old", "new")
 
@@ -61,6 +61,7 @@ def revisions(
         values = {
             **row,
             **{name: None if row["withdrawn"] else to_decimal(interval.quantities[name]) for name in BILLED_COLUMNS},
+            "edition": interval.edition,
             "start": calendar.local(interval.start),
             "end": calendar.local(interval.end),
             "recorded_at": calendar.local(row["recorded_at"]),

@@ -26,10 +26,12 @@ from gasledger.store.ledger.day_sums import day_sums, same_sums, sums_from_inter
 from gasledger.store.ledger.deliveries import Delivery, find_deliveries
 from gasledger.store.ledger.guards import missing_guards
 from gasledger.store.ledger.intervals import current_intervals, revising_entries
+from gasledger.store.ledger.review import items_from_intervals, stored_items
 from gasledger.store.ledger.station_files import StationVersion, station_version
 from gasledger.store.tables import accounts
 from gasledger.store.tables.ledger import entries
 from gasledger.store.tables.ledger import interval_revisions as revisions
+from gasledger.store.tables.review import doubts
 from gasledger.store.workspace import Workspace
 
 
@@ -153,7 +155,7 @@ class Audit:
     def _days(self, version: StationVersion, deliveries: list[Delivery], period: Period | None) -> list[date]:
         """Those with anything recorded or delivered, so that a day whose results were removed is not passed over."""
         days: set[date] = set()
-        for table in (revisions, accounts.billed, accounts.day_sums):
+        for table in (revisions, accounts.billed, accounts.day_sums, doubts):
             query = select(table.c.gas_day).where(table.c.station == self._station).distinct()
             days.update(self._connection.scalars(query))
         day_of = version.calendar.day_of
@@ -181,4 +183,11 @@ class Audit:
             yield (
                 f"gas day {day}: its row in day_sums is not the sum of its intervals; "
                 f"`gasledger run --recompute {day}` makes it anew"
+            )
+        listed = stored_items(connection, period, doubts.c.station == self._station)
+        raised = items_from_intervals(connection, self._station, day)
+        if {(row["item"], row["figure"]) for row in listed} != {(item.item, item.figure) for item in raised}:
+            yield (
+                f"gas day {day}: its rows in doubts are not the review items that its intervals raise; "
+                f"`gasledger run --recompute {day}` makes them anew"
             )

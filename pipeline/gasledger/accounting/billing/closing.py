@@ -1,17 +1,22 @@
 """Closing a gas day or a month: its lines are written to the ledger, and never move again."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import Any
 
 from sqlalchemy import Connection, select
 
+from gasledger.accounting.billing.readiness import readiness
+from gasledger.accounting.billing.review import holding, overruled
+from gasledger.accounting.conflicts import Conflict, refuse_if_changed
+from gasledger.accounting.four_eyes import bar_to_closing
 from gasledger.accounting.selection import Selection, one_station, selected_stations
 from gasledger.accounting.signatures import author_or_login, required_reason
 from gasledger.errors import GasledgerError
 from gasledger.metering.results.interval import Interval
 from gasledger.station.calendar import ONE_DAY, Calendar, Period, now
+from gasledger.store.database import DatabaseError
 from gasledger.store.ledger import chain
 from gasledger.store.ledger.billed import billed_lines, computed_lines, find_proposals, in_feed_order
 from gasledger.store.ledger.billing_lines import billed_for_other_times
@@ -20,13 +25,27 @@ from gasledger.store.ledger.station_files import StationVersion
 from gasledger.store.queue.pending import pending_days
 from gasledger.store.tables import accounts
 from gasledger.store.tables.ledger import entries
+from gasledger.store.tables.review import acceptances
 from gasledger.store.tables.work import rereads
 from gasledger.store.workspace import Workspace
 
 CLOSING_COLUMNS = (
     *("station", "first_day", "last_day", "closed_at", "author", "reason", "forced", "lacking", "entry", "hash"),
 )
+OUTCOME_COLUMNS = ("station", "outcome", "holds", "hash")
 _MOST_NAMED = 20
+
+
+class Incomplete(GasledgerError):
+    """A period that was not closed, for what is `lacking`."""
+
+    def __init__(self, station: str, period: Period, lacking: list[str]) -> None:
+        remedy = "supply or edit what is missing, or close it with --force and --reason"
+        if any(line.startswith("review item") for line in lacking):
+            remedy = f"settle each review item with an edit or `gasledger review accept`; {remedy}"
+        heading = f"{station} {period} is incomplete, so it was not closed:"
+        super().__init__("\n".join([heading, *(f"  {line}" for line in lacking), remedy]))
+        self.lacking = lacking
 
 
 def shortcomings(workspace: Workspace, station: str, period: Period) -> list[str]:
@@ -44,8 +63,12 @@ def close(
     author: str | None = None,
     reason: str = "",
     force: bool = False,
+    seen: int | None = None,
 ) -> dict[str, Any]:
-    """Returns a row of `CLOSING_COLUMNS`. Days of the period that were closed before stay as they are."""
+    """Returns a row of `CLOSING_COLUMNS`. Days of the period that were closed before stay as they are.
+
+    With `seen`, it is refused if the period has changed after that ledger entry.
+    """
     # Listing closings does without intake, which is slow to import.
     from gasledger.intake.batches import seal_messages
 
@@ -60,7 +83,8 @@ def close(
         for earlier in closings_of(connection, version, period):
             if earlier["first_day"] <= period.first and period.last <= earlier["last_day"]:
                 when = earlier["closed_at"].isoformat(" ", "seconds")
-                raise GasledgerError(f"{station} {period} is closed already: by {earlier['author']} at {when}")
+                raise Conflict(f"{station} {period} is closed already: by {earlier['author']} at {when}")
+        refuse_if_changed(connection, version, period, seen)
         if version.calendar.day_start(period.first) > now():
             raise GasledgerError(f"{station} {period} has not begun")
         days = _open_days(connection, version, period)
@@ -68,18 +92,47 @@ def close(
             raise GasledgerError(f"{station} {period} cannot be closed yet, even by force: {unfinished[0]}")
         lacking = _lacking(workspace, connection, version, days)
         if lacking and not force:
-            heading = f"{station} {period} is incomplete, so it was not closed:"
-            remedy = "supply or edit what is missing, or close it with --force and --reason"
-            raise GasledgerError("\n".join([heading, *(f"  {line}" for line in lacking), remedy]))
+            raise Incomplete(station, period, lacking)
+        if workspace.folder.settings.web.four_eyes and (bar := bar_to_closing(connection, version, days, author)):
+            raise GasledgerError(f"{station} {period}: {bar}")
 
         closing = {"first_day": period.first, "last_day": period.last, "author": author, "reason": reason}
         lines = [line for day in days for line in computed_lines(connection, station, day)]
         rows = {
             accounts.closings: [closing | {"lacking": "\n".join(lacking)}],
             accounts.billed: in_feed_order(connection, lines),
+            acceptances: overruled(connection, station, days, author, reason) if lacking else [],
         }
         chain.append(connection, station, "closing", f"{period} closed by {author}", rows)
         return closings_of(connection, version, period)[-1]
+
+
+def close_all(
+    workspace: Workspace,
+    period: Period,
+    author: str | None = None,
+    reason: str = "",
+    stations: Sequence[str] | None = None,
+) -> Iterator[dict[str, Any]]:
+    """Close each station that is ready, as it is iterated. Rows of `OUTCOME_COLUMNS`.
+
+    The `outcome` is "closed", "closed before" or "not closed", and `holds` has a line for each thing in the way.
+    """
+    author = author_or_login(author)
+    fleet = {each.station: each for each in readiness(workspace, period)}
+    for station in fleet if stations is None else dict.fromkeys(stations):
+        row = {"station": station, "outcome": "closed before", "holds": "", "hash": None}
+        try:
+            if station not in fleet or fleet[station].state != "closed":
+                row |= {"outcome": "closed", "hash": close(workspace, station, period, author, reason)["hash"]}
+        except Conflict:
+            pass
+        except DatabaseError:
+            raise
+        except (GasledgerError, OSError) as error:
+            holds = "\n".join(error.lacking) if isinstance(error, Incomplete) else str(error)
+            row |= {"outcome": "not closed", "holds": holds}
+        yield row
 
 
 def closings(workspace: Workspace, selection: Selection) -> Iterator[dict[str, Any]]:
@@ -136,6 +189,7 @@ def _lacking(workspace: Workspace, connection: Connection, version: StationVersi
         lines[_MOST_NAMED:] = [f"and {len(lines) - _MOST_NAMED} more gaps; `gasledger events` lists them"]
     if calendar.span(Period(days[-1], days[-1]))[1] > now():
         lines.append(f"gas day {days[-1]} has not ended")
+    lines = holding(connection, version.station, days) + lines
     return [*lines, *_unsettled_neighbours(connection, version, days), *_not_taken_in(workspace, connection, version)]
 
 

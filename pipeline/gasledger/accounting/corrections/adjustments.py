@@ -8,6 +8,8 @@ from typing import Any, Literal, get_args
 from sqlalchemy import Connection
 
 from gasledger.accounting.billing.closing import unfinished_work
+from gasledger.accounting.conflicts import Conflict
+from gasledger.accounting.four_eyes import bar_to_approval
 from gasledger.accounting.selection import Selection, one_station, selected_stations
 from gasledger.accounting.signatures import author_or_login
 from gasledger.errors import GasledgerError, suggestion
@@ -75,7 +77,7 @@ def decide(
     if match is None:
         raise GasledgerError(f"'{adjustment_id}' is not an adjustment's id, such as north:2025-10-24:1")
     station, period, number = match[1], Period.parse(match[2]), int(match[3])
-    day = period.first
+    day, four_eyes = period.first, workspace.folder.settings.web.four_eyes
     with workspace.database.writing(station) as connection:
         version, _ = one_station(workspace, connection, station)
         proposal = next((p for p in find_proposals(connection, station, period) if p["number"] == number), None)
@@ -83,7 +85,7 @@ def decide(
             raise GasledgerError(f"no adjustment {match[0]}; `gasledger adjustments list` shows them")
         if proposal["decision"]:
             detail = f"by {proposal['author']}" if proposal["author"] else f"({proposal['reason']})"
-            raise GasledgerError(f"adjustment {match[0]} was {proposal['decision']} {detail}")
+            raise Conflict(f"adjustment {match[0]} was {proposal['decision']} {detail}")
         verdict = {"gas_day": day, "number": number, "decision": decision, "author": author, "reason": reason.strip()}
         rows = {decisions: [verdict]}
         so_far = billed_lines(connection, station, period)
@@ -95,6 +97,9 @@ def decide(
         if decision == "approved":
             if unfinished := unfinished_work(connection, station, [day]):
                 raise GasledgerError(f"adjustment {match[0]} cannot be approved yet: {unfinished[0]}")
+            billed_at = so_far[-1]["entry"]
+            if four_eyes and (bar := bar_to_approval(connection, version, proposal, billed_at, author)):
+                raise GasledgerError(f"adjustment {match[0]}: {bar}")
             corrected = computed_lines(connection, station, day, proposal["entry"])
             lines = adjustment_lines(so_far, corrected, number)
             names = [column.name for column in billed.c if column.name not in ("station", "entry", "feed_position")]

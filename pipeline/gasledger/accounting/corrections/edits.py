@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, func, select
 
+from gasledger.accounting.conflicts import Conflict, refuse_if_changed
 from gasledger.accounting.selection import Selection, one_station, selected_stations
 from gasledger.accounting.signatures import author_or_login, required_reason
 from gasledger.core.instants import DAWN, FOREVER
@@ -29,21 +30,23 @@ EDIT_COLUMNS = (
 )
 
 
-def make_edit(
-    workspace: Workspace, station: str, request: "EditRequest", reason: str, author: str | None = None
-) -> dict[str, Any]:
-    """Returns a row of `EDIT_COLUMNS`."""
-    # Listing edits does without the station models, which are slow to import.
-    from gasledger.accounting.corrections.edit_requests import understand
+class UnworkableEdit(GasledgerError):
+    """The fault is in what was asked, not in the state of the ledger."""
 
+
+def make_edit(
+    workspace: Workspace,
+    station: str,
+    request: "EditRequest",
+    reason: str,
+    author: str | None = None,
+    seen: int | None = None,
+) -> dict[str, Any]:
+    """Returns a row of `EDIT_COLUMNS`. With `seen`, it is refused if its days have changed after that ledger entry."""
     author, reason = author_or_login(author), required_reason(reason, "an edit")
     with workspace.database.writing(station) as connection:
         version, _ = one_station(workspace, connection, station)
-        last = connection.scalar(select(func.max(accounts.edits.c.number)).where(accounts.edits.c.station == station))
-        edit = understand(connection, version.parse(), request, (last or 0) + 1)
-        for other in active_edits(connection, station, edit.start, edit.end):
-            if _clash(other, edit):
-                raise GasledgerError(f"edit {station}:{other.number} already covers some of that; withdraw it first")
+        edit = checked_edit(connection, version, request, seen)
         row = {
             **{name: getattr(edit, name) for name in ("number", "kind", "run", "channel")},
             **{"start_time": edit.start, "end_time": edit.end, "amounts": edit.amounts()},
@@ -52,6 +55,30 @@ def make_edit(
         cause = f"edit {station}:{edit.number} by {author}: {reason}"
         chain.append(connection, station, "edit", cause, {accounts.edits: [row]})
         return _queue(connection, version, edit, cause)
+
+
+def checked_edit(
+    connection: Connection, version: StationVersion, request: "EditRequest", seen: int | None = None
+) -> Edit:
+    """The station's next edit, if it can be made."""
+    # Listing edits does without the station models, which are slow to import.
+    from gasledger.accounting.corrections.edit_requests import understand
+
+    station = version.station
+    last = connection.scalar(select(func.max(accounts.edits.c.number)).where(accounts.edits.c.station == station))
+    try:
+        edit = understand(connection, version.parse(), request, (last or 0) + 1)
+    except GasledgerError as error:
+        raise UnworkableEdit(str(error)) from None
+    refuse_if_changed(connection, version, days_of(version, edit), seen)
+    for other in active_edits(connection, station, edit.start, edit.end):
+        if _clash(other, edit):
+            raise Conflict(f"edit {station}:{other.number} already covers some of that; withdraw it first")
+    return edit
+
+
+def days_of(version: StationVersion, edit: Edit) -> Period:
+    return Period(version.calendar.day_of(edit.start), version.calendar.day_of(edit.end - 1))
 
 
 def _clash(earlier: Edit, new: Edit) -> bool:

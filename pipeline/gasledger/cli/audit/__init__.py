@@ -20,7 +20,7 @@ RunOption = Annotated[str | None, typer.Option("--run", metavar="NAME", help="On
 _MOST_NAMED = 5
 _REVISIONS = [
     time_column("start", precision="minutes"),
-    *map(text_column, ("run", "revision")),
+    *map(text_column, ("run", "revision", "edition")),
     time_column("recorded_at"),
     number_column("standard_volume_m3", "standard volume, m³"),
     number_column("energy_mj", "energy, MJ"),

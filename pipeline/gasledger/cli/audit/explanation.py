@@ -24,6 +24,7 @@ def show_explanation(found: Row) -> None:
             energy = plus_minus(figures[f"{way}energy_mj"], figures[f"{way}energy_uncertainty_mj"])
             show(f"{label}: {volume or 'unknown'} m³, {energy or 'unknown'} MJ ({figures['quality']})")
     show(f"Revision {found['revision']}, recorded {found['recorded_at'].isoformat()} by gasledger {found['software']}")
+    show(f"Edition of the rules: {found['edition']}")
     show(f"Cause: {found['cause']}")
     show(f"Ledger entry {found['entry']}, hash {found['hash']}")
     show(f"Station file {version['sha256']}, recorded {version['recorded_at'].isoformat()}")
@@ -35,6 +36,7 @@ def show_explanation(found: Row) -> None:
     _section("Substitutions", found["substitutions"], [*map(text_column, ("channel", "method", "seconds"))])
     events = [*map(time_column, ("start", "end")), *map(text_column, ("kind", "channel", "cause"))]
     _section("Events", found["findings"], events)
+    _section("Doubts", found["doubts"], [*events, text_column("comparison")])
     _section("Conditions", [{"name": n, "value": v} for n, v in means.items()], [text_column("name"), _VALUE])
     _section("From actual volume to energy", found["factors"], [text_column("name"), _VALUE, text_column("unit")])
     _section("Budget", found["budget"]["standard_volume"] + found["budget"]["energy"], _BUDGET)
