@@ -30,11 +30,7 @@ def refuse_if_changed(connection: Connection, version: StationVersion, period: P
     )
     changes = [
         *(entry for edit in edits for entry in (edit["entry"], edit["withdrawal_entry"]) if entry),
-        *(
-            entry
-            for query in (accepted, closed, revising_entries(station, period))
-            for entry in connection.scalars(query)
-        ),
+        *connection.scalars(accepted.union(closed, revising_entries(station, period))),
     ]
     if later := [entry for entry in changes if entry > seen]:
         cause = chain.entry_row(connection, station, min(later))["cause"]

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -50,7 +49,7 @@ def upload(
     found = Upload(station, name, "refused", read.facts, read.notes, read.refusal)
     if read.refusal:
         return found
-    file = InboxFile(upload_folder(author) + name, "uploaded", 0, partial(path.open, "rb"))
+    file = InboxFile(upload_folder(author) + name, "uploaded", 0, lambda: path.open("rb"))
     if check_only:
         with trial_workspace(workspace, station) as trial:
             ingest_station(trial, station)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any, Literal, get_args
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, exists, select
 
 from gasledger.accounting.billing.closing import unfinished_work
 from gasledger.accounting.conflicts import Conflict
@@ -19,7 +19,7 @@ from gasledger.store.ledger import chain
 from gasledger.store.ledger.billed import billed_lines, computed_lines, find_proposals, in_feed_order
 from gasledger.store.ledger.billing_lines import adjustment_lines, billed_for_other_times
 from gasledger.store.ledger.station_files import StationVersion
-from gasledger.store.tables.accounts import billed, decisions
+from gasledger.store.tables.accounts import billed, decisions, proposals
 from gasledger.store.workspace import Workspace
 
 Status = Literal["proposed", "approved", "rejected", "superseded"]
@@ -35,9 +35,15 @@ def adjustments(workspace: Workspace, selection: Selection, status: Status | Non
     if status not in (None, *get_args(Status)):
         raise GasledgerError(f"no status '{status}'; {suggestion(str(status), get_args(Status))}")
     with workspace.database.reading() as connection:
+        # Most of a fleet's stations have nothing to decide, and need not be asked one by one.
+        undecided = ~exists().where(*(decisions.c[key] == proposals.c[key] for key in ("station", "gas_day", "number")))
+        only_open = [undecided] if status == "proposed" and selection.as_of is None else []
+        concerned = set(connection.scalars(select(proposals.c.station).where(*only_open).distinct()))
         for version, entry in selected_stations(workspace, connection, selection):
-            rows = adjustments_of(connection, version, selection.days, entry)
-            yield from (row for row in rows if status in (None, row["status"]))
+            if version.station in concerned:
+                found = find_proposals(connection, version.station, selection.days, entry)
+                wanted = (proposal for proposal in found if status in (None, proposal["decision"] or "proposed"))
+                yield from (_row(connection, version, proposal) for proposal in wanted)
 
 
 def adjustments_of(

@@ -1,5 +1,6 @@
 """The `[web]` table of gasledger.toml: logins, the second pair of eyes, and notices."""
 
+import ipaddress
 import os
 import re
 from datetime import time
@@ -47,6 +48,18 @@ def _without_offset(moment: time) -> time:
 MailAddress = Annotated[str, AfterValidator(_mail_address)]
 
 
+def is_loopback(host: str) -> bool:
+    """No name but localhost is trusted: whoever owns another decides where it points.
+
+    >>> [is_loopback(host) for host in ("localhost", "127.0.0.1", "::1", "0.0.0.0", "", "localhost.example")]
+    [True, True, True, False, False, False]
+    """
+    try:
+        return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
 def secret(site_root: Path, file: str | None, variable: str) -> str | None:
     """From the file if one is named, else from the environment."""
     return read_text(site_root / file, file).strip() if file else os.environ.get(variable)
@@ -57,7 +70,7 @@ class Proxy(Table):
 
     user_header: str = Field("X-Forwarded-User", pattern=r"^[A-Za-z0-9-]+$")
     """The header in which it names the user."""
-    addresses: tuple[IPvAnyNetwork, ...] = Field(("127.0.0.1", "::1"), validate_default=True)  # type: ignore[assignment]
+    addresses: tuple[IPvAnyNetwork, ...] = Field(("127.0.0.1", "::1"), validate_default=True)
     """The addresses or networks that it connects from."""
     secret_file: str | None = None
     """Holds what it sends as X-Proxy-Secret. Default: GASLEDGER_PROXY_SECRET."""
@@ -67,7 +80,7 @@ class MailServer(Table):
     """Through which notices are mailed."""
 
     url: Annotated[str, _url("smtp", "smtps", example="smtp://host:587 or smtps://host:465", bare=True)]
-    """smtp://host:port, which turns to TLS unless the host is loopback, or smtps://host:port."""
+    """smtp://host:port, which turns to TLS (on loopback only with `ca_file`), or smtps://host:port."""
     sender: MailAddress
     user: str | None = None
     """To log in as."""

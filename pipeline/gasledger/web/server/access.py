@@ -3,13 +3,13 @@
 import base64
 import hashlib
 import hmac
-import ipaddress
 import os
 import re
 from pathlib import Path
 
 from gasledger.errors import GasledgerError
 from gasledger.station.documents import read_text
+from gasledger.station.site.serving import is_loopback
 
 TOKEN_VARIABLE = "GASLEDGER_TOKEN"
 _SHORTEST_TOKEN = 16
@@ -28,18 +28,6 @@ def load_token(file: Path | None) -> str | None:
             "`openssl rand -hex 24` makes one"
         )
     return text.strip()
-
-
-def is_loopback(host: str) -> bool:
-    """No name but localhost is trusted: whoever owns another decides where it points.
-
-    >>> [is_loopback(host) for host in ("localhost", "127.0.0.1", "::1", "0.0.0.0", "", "localhost.example")]
-    [True, True, True, False, False, False]
-    """
-    try:
-        return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 def names_this_machine(host_header: str) -> bool:

@@ -8,8 +8,9 @@ from urllib.parse import quote
 import uvicorn
 
 from gasledger.errors import GasledgerError
+from gasledger.station.site.serving import is_loopback
 from gasledger.store.workspace import Workspace
-from gasledger.web.server.access import TOKEN_VARIABLE, is_loopback
+from gasledger.web.server.access import TOKEN_VARIABLE
 from gasledger.web.server.app import create_app
 
 

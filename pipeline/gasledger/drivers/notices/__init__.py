@@ -1,0 +1,1 @@
+"""Tells people by mail or webhook of what needs them."""

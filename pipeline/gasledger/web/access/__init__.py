@@ -1,0 +1,1 @@
+"""Named users, their roles, and how a request shows whose it is."""
