@@ -40,9 +40,8 @@ def review_items(workspace: Workspace, selection: Selection, status: Status | No
             items = by_station.get(version.station, [])
             if entry is not None:
                 stored = stored_days(connection, version.station, entry)
-                items = _from_ledger(
-                    connection, version.station, selection.clip(stored).days() if stored else (), entry
-                )
+                days = selection.clip(stored).days() if stored else ()
+                items = _from_ledger(connection, version.station, days, entry)
             rows += _rows(connection, version, items, entry)
     rows = [row for row in rows if status in (None, row["status"])]
     return sorted(rows, key=lambda row: (-row["at_stake_m3"], -row["at_stake_mj"], row["id"]))
