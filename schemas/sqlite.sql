@@ -117,6 +117,29 @@ CREATE INDEX deliveries_by_name ON deliveries (station, name);
 
 CREATE INDEX deliveries_latest_by_name ON deliveries (station, name, entry);
 
+CREATE TABLE device_events (
+	station TEXT NOT NULL,
+	start_time DATETIME NOT NULL,
+	digest TEXT NOT NULL,
+	end_time DATETIME NOT NULL,
+	run TEXT NOT NULL,
+	kind TEXT NOT NULL,
+	channel TEXT NOT NULL,
+	cause TEXT NOT NULL,
+	after_entry BIGINT NOT NULL,
+	PRIMARY KEY (station, start_time, digest)
+);
+
+CREATE TABLE device_states (
+	device TEXT NOT NULL,
+	checked_at DATETIME,
+	answered_at DATETIME,
+	problem TEXT,
+	clock_offset_s FLOAT,
+	memory TEXT NOT NULL,
+	PRIMARY KEY (device)
+);
+
 CREATE TABLE doubts (
 	station TEXT NOT NULL,
 	gas_day DATE NOT NULL,
@@ -369,7 +392,8 @@ CREATE TABLE segments (
 	last_time DATETIME NOT NULL,
 	path TEXT NOT NULL,
 	row_group INTEGER NOT NULL,
-	loose BOOLEAN DEFAULT '0' NOT NULL
+	loose BOOLEAN DEFAULT '0' NOT NULL,
+	streamed BOOLEAN DEFAULT '0' NOT NULL
 );
 
 CREATE INDEX segments_by_delivery ON segments (station, delivery);

@@ -108,8 +108,8 @@ def test_a_message_set_aside_is_kept_listed_and_read_once_it_is_mapped(site):
     site.ok("status")
 
 
-@pytest.mark.parametrize("flows", [(600, 1200, 600), (1200, 600)])
-def test_the_later_message_wins_whatever_its_shape(site, flows):
+@pytest.mark.parametrize("flows", [(300, 1200, 600), (1200, 600), (1200, 600, 1200)])
+def test_the_later_message_wins_whatever_its_shape_unless_it_is_a_repeat(site, flows):
     runs = [{}, {"run": "A"}, {}]
     spool(site.station(), [record(0, **{"flow [m3/h]": flow}, **run) for flow, run in zip(flows, runs, strict=False)])
     site.run()
@@ -122,6 +122,44 @@ def test_a_file_that_corrects_spooled_messages_is_the_later_delivery(site):
     site.deliver("correction.csv", flow_table(flow=1200))
     site.run()
     assert site.volumes()[0]["actual_volume_m3"] == 1200
+
+
+@pytest.mark.parametrize("again", ["the same bytes", "another shape", "among new readings"])
+def test_a_repeat_does_not_undo_a_correction(any_site, again):
+    site = any_site.station(FLOW_STATION + MAPPING)
+    spool(site, map(record, range(60)))
+    site.deliver("correction.csv", flow_table(flow=1200))
+    site.run()
+    if again == "another shape":
+        spool(site, map(tagged, range(60)), "plant/7")
+    else:
+        spool(site, map(record, range(60)) if again == "the same bytes" else [list(map(record, range(30, 120)))])
+    site.run()
+    later = [pytest.approx(volume(range(60, 120)))] if again == "among new readings" else []
+    assert [row["actual_volume_m3"] for row in site.volumes()] == [1200, *later]
+    site.ok("audit", "verify")
+
+
+def test_a_repeat_stays_one_when_its_batch_is_read_again_or_packed(site):
+    sent = [reading for minute in range(60) for reading in tagged(minute)]
+    spool(site.station(), sent, "plant/7")
+    site.deliver("correction.csv", flow_table(flow=1200))
+    site.command("run")
+    for part in range(30):
+        spool(site, sent[8 * part :][:8], "plant/7")
+        site.command("run")
+    site.station(FLOW_STATION + MAPPING).run()
+    assert len(site.sql("SELECT DISTINCT path FROM segments")) < 30
+    site.station(FLOW_STATION.replace("0.3 %", "0.4 %") + MAPPING).run()
+    assert site.volumes()[0]["actual_volume_m3"] == 1200
+
+
+def test_a_file_can_put_an_earlier_value_back(site):
+    spool(site.station(), [record(minute, **{"flow [m3/h]": 1000}) for minute in range(60)])
+    site.deliver("correction.csv", flow_table(flow=1200))
+    site.deliver("withdrawn.csv", flow_table(flow=1000))
+    site.run()
+    assert site.volumes()[0]["actual_volume_m3"] == 1000
 
 
 def test_a_redelivery_is_not_taken_for_the_clock_being_put_back(site):

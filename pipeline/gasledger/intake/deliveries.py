@@ -16,7 +16,7 @@ from gasledger.store.database import DatabaseError
 from gasledger.store.lake.files import Lake, LakeError
 from gasledger.store.lake.segments import Segment, find_segments, register_segments, write_segments
 from gasledger.store.ledger import chain
-from gasledger.store.ledger.deliveries import Delivery, Receipt
+from gasledger.store.ledger.deliveries import STREAM_PREFIX, Delivery, Receipt
 from gasledger.store.ledger.station_files import recorded_station
 from gasledger.store.queue.pending import enqueue
 from gasledger.store.queue.refusals import forget_refusals, is_listed, listed_name, record_refusal
@@ -73,12 +73,13 @@ def store_readings(
 ) -> Attempt:
     """Write a delivery's readings to the lake: all of them or, if it is refused, none."""
     attempt = Attempt(name, station.read_spec.fingerprint(name), account)
-    from_future = 0
+    from_future, streamed = 0, name.startswith(STREAM_PREFIX)
     try:
         for batch, dropped in (without_future(batch, received_at) for batch in batches):
             from_future += dropped
             if len(batch.time):
-                attempt.segments += write_segments(lake, station.id, batch.run, batch.time, batch.values)
+                written = write_segments(lake, station.id, batch.run, batch.time, batch.values)
+                attempt.segments += [replace(segment, streamed=streamed) for segment in written]
                 attempt.readings += len(batch.time) * len(batch.values)
     except (GasledgerError, OSError) as error:
         attempt.discard(lake)

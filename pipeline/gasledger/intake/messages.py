@@ -21,7 +21,7 @@ from gasledger.intake.remarks import Account, near_clock_change
 from gasledger.station.calendar import to_datetime
 from gasledger.station.sources import ReadSpec, Source
 from gasledger.store.lake.files import LakeError
-from gasledger.store.ledger.deliveries import MESSAGES_PREFIX
+from gasledger.store.ledger.deliveries import STREAM_PREFIX
 from gasledger.store.queue.refusals import MESSAGES
 from gasledger.store.queue.spool import Message
 
@@ -69,7 +69,7 @@ def message_schema() -> dict[str, Any]:
 
 def batch_name(messages: Sequence[Message]) -> str:
     # As an archive it is read again when any [[sources]] table changes, which suits a batch of many topics.
-    return f"{MESSAGES_PREFIX}{to_datetime(messages[0].received_at):%Y-%m-%dT%H:%M:%S.%fZ}.zip"
+    return f"{STREAM_PREFIX}{to_datetime(messages[0].received_at):%Y-%m-%dT%H:%M:%S.%fZ}.zip"
 
 
 def pack_messages(messages: Sequence[Message]) -> bytes:

@@ -18,7 +18,7 @@ from gasledger.station.sources import ReadSpec
 from gasledger.station.station import Station
 from gasledger.store.lake.files import Lake, chunks, original_key
 from gasledger.store.lake.segments import Segment
-from gasledger.store.ledger.deliveries import MESSAGES_PREFIX, Delivery, delivery_at, find_deliveries, parts_within
+from gasledger.store.ledger.deliveries import MESSAGES_PREFIXES, Delivery, delivery_at, find_deliveries, parts_within
 from gasledger.store.tables.ledger import deliveries
 from gasledger.store.tables.receipts import receipts
 
@@ -49,7 +49,7 @@ def stored_readings(
     spec, receipt = station.read_spec, delivery.receipt
     if receipt.previous_part is None:
         with lake.local_file(original_key(delivery.sha256)) as path:
-            if delivery.name.startswith(MESSAGES_PREFIX):
+            if delivery.name.startswith(MESSAGES_PREFIXES):
                 yield from read_messages(unpack_messages(path), spec, account)
             elif delivery.held_back:
                 yield from read_first_part(partial(bytes_of, path), delivery.name, spec, Extent.of(delivery), account)

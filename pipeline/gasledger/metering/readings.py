@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gasledger.core.arrays import Floats, Ints
+from gasledger.core.arrays import Bools, Floats, Ints
 
 # One reading delivered in two units differs by rounding, which is no disagreement.
 _SAME_READING = 1e-12
@@ -24,6 +24,8 @@ class Frame:
     values: dict[str, Floats]
     disputed: Ints = field(default_factory=_no_times)
     """The times at which deliveries disagree."""
+    streamed: bool = False
+    """From a broker or a device. These say things again unasked, whereas a person who sends a file means it."""
 
 
 class ReadingSource(Protocol):
@@ -56,7 +58,36 @@ def merge(blocks: Sequence[Frame], channels: Sequence[str], absent: float = np.n
         for channel, column in block.values.items():
             agrees = np.isclose(column, values[channel][rows], rtol=_SAME_READING, atol=0, equal_nan=True)
             disputed[rows[~agrees]] = True
+    if disputed.any() and any(block.streamed for block in blocks):
+        still = [_pass_over_repeats(placed, channel, values[channel], disputed) for channel in channels]
+        disputed = np.logical_or.reduce(still)
     return Frame(time, values, time[disputed])
+
+
+def _pass_over_repeats(placed: Sequence[tuple[Ints, Frame]], channel: str, result: Floats, disputed: Bools) -> Bools:
+    """Settles the disputed rows of `result` anew: a streamed value that had come before overrides nothing.
+
+    Returns the rows still in dispute. A stream that fills a gap which a stream had marked disputes nothing.
+    """
+    still = np.zeros(len(result), bool)
+    parts = [(rows, block, disputed[rows]) for rows, block in placed if channel in block.values]
+    if not any(chosen.any() for _, _, chosen in parts):
+        return still
+    row = np.concatenate([rows[chosen] for rows, _, chosen in parts])
+    value = np.concatenate([block.values[channel][chosen] for _, block, chosen in parts])
+    streamed = np.concatenate([np.full(chosen.sum(), block.streamed) for _, block, chosen in parts])
+    order = np.lexsort((value, row))
+    same = np.isclose(value[order][1:], value[order][:-1], rtol=_SAME_READING, atol=0, equal_nan=True)
+    starts = np.flatnonzero(np.concatenate(([True], ~same | (np.diff(row[order]) != 0))))
+    counts = ~streamed
+    counts[np.minimum.reduceat(order, starts)] = True
+    latest = np.zeros(len(result), np.int64)
+    np.maximum.at(latest, row[counts], np.flatnonzero(counts))
+    winner = latest[row]
+    result[row] = value[winner]
+    agrees = np.isclose(value, value[winner], rtol=_SAME_READING, atol=0, equal_nan=True)
+    still[row[~agrees & ~(np.isnan(value) & streamed & streamed[winner])]] = True
+    return still
 
 
 def _joined(blocks: Sequence[Frame], channel: str, absent: float) -> Floats:

@@ -5,6 +5,7 @@ import signal
 
 import psutil
 import pytest
+from paho.mqtt.publish import single
 
 from tests.servers import HOST, Mosquitto, wait_for
 from tests.sites import SiteUnderTest, flow_table
@@ -121,6 +122,23 @@ def test_a_backlog_drains_through_an_in_flight_window_of_one(site):
             watch.stop()
     assert not watch.events("new_session")
     assert sum(shown(site)) == pytest.approx(volume(range(300)))
+
+
+@pytest.mark.slow
+def test_a_retained_message_does_not_undo_a_correction_at_the_next_start(site, broker):
+    configure(site.station(), broker, settings='protocol = "3.1.1"')
+    hour = [record(minute, **{"flow [m3/h]": 100}) for minute in range(60)]
+    single("gasledger/s", json.dumps(hour), qos=1, retain=True, hostname=HOST, port=broker.port)
+    for expected in (100, 120):
+        with Watch(site) as watch:
+            watch.logged("subscribed")
+            watch.until(lambda: watch.received() == 1 and watch.metrics().get('gasledger_round_seconds{worker="0"}'))
+            watch.stop()
+        assert shown(site) == [expected]
+        site.deliver("correction.csv", flow_table(flow=120))
+        site.run()
+    assert len(site.sql("SELECT * FROM deliveries")) == 3
+    site.ok("audit", "verify")
 
 
 @pytest.mark.slow

@@ -92,7 +92,7 @@ class Receiver:
             message = f"broker {self._broker}: a new session starts; nothing published before now will arrive"
             log(logging.WARNING, "new_session", message, broker=str(self._broker))
         if self._broker.protocol == "5":
-            # An old retained message must not come again at each reconnection, and override a correction.
+            # An old retained message need not come again at each reconnection.
             options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
             client.subscribe([(topic, options) for topic in self._filters])
         else:

@@ -75,7 +75,7 @@ class Unsealed:
     def lend_to(self, cache: SegmentCache) -> list[Segment]:
         cache.unwritten = {("", n): columns for n, columns in enumerate(self._columns.values())}
         return [
-            Segment(run, channels, int(time[0]), int(time[-1]), "", n)
+            Segment(run, channels, int(time[0]), int(time[-1]), "", n, streamed=True)
             for n, ((run, channels), (time, _)) in enumerate(self._columns.items())
         ]
 

@@ -83,11 +83,12 @@ class LakeReadings:
 
     def frame(self, run: str, channels: Sequence[str], start: int, end: int, absent: float = np.nan) -> Frame:
         blocks = []
-        for (_, held), neighbours in itertools.groupby(self._within(run, start, end), lambda s: (s.path, s.channels)):
+        alike = itertools.groupby(self._within(run, start, end), lambda s: (s.path, s.channels, s.streamed))
+        for (_, held, streamed), neighbours in alike:
             if wanted := [channel for channel in channels if channel in held]:
                 time, columns = self._read(self._lake, list(neighbours), wanted)
                 first, last = np.searchsorted(time, [start, end])
                 if first < last:
                     values = {name: column[first:last] for name, column in zip(wanted, columns, strict=True)}
-                    blocks.append(Frame(time[first:last], values))
+                    blocks.append(Frame(time[first:last], values, streamed=streamed))
         return merge(blocks, channels, absent)

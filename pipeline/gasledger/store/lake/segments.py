@@ -36,6 +36,8 @@ class Segment:
     row_group: int
     loose: bool = False
     """Its file is small, and worth packing together with others."""
+    streamed: bool = False
+    """As for a `Frame`."""
 
 
 def readings_schema(channels: Iterable[str]) -> pa.Schema:
@@ -125,7 +127,7 @@ def find_segments(
 
 def segment_from(row: Row[Any]) -> Segment:
     channels = tuple(row.channels.split())
-    return Segment(row.run, channels, row.first_time, row.last_time, row.path, row.row_group, row.loose)
+    return Segment(row.run, channels, row.first_time, row.last_time, row.path, row.row_group, row.loose, row.streamed)
 
 
 def newest_reading(connection: Connection, station: str) -> int | None:

@@ -11,7 +11,9 @@ from gasledger.store.tables.receipts import receipts
 from gasledger.store.tables.work import refusals
 
 # No file in an inbox can have such a name.
-MESSAGES_PREFIX = "mqtt://"
+STREAM_PREFIX = "stream://"
+# Batches of 0.1.0 have the second. Their repeats were taken for later deliveries, and are read so for good.
+MESSAGES_PREFIXES = (STREAM_PREFIX, "mqtt://")
 _PAGE = 256
 _HAS_RECEIPT = (receipts.c.station == deliveries.c.station) & (receipts.c.entry == deliveries.c.entry)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, select, update
 
-from gasledger.store.ledger.deliveries import MESSAGES_PREFIX
+from gasledger.store.ledger.deliveries import MESSAGES_PREFIXES
 from gasledger.store.tables.work import refusals
 
 MESSAGES = "mqtt"
@@ -19,7 +19,7 @@ class Refusal(NamedTuple):
 
 
 def listed_name(delivery_name: str) -> str:
-    return MESSAGES if delivery_name.startswith(MESSAGES_PREFIX) else delivery_name
+    return MESSAGES if delivery_name.startswith(MESSAGES_PREFIXES) else delivery_name
 
 
 def record_refusal(

@@ -35,6 +35,7 @@ segments = Table(
     Column("path", Text, nullable=False),
     Column("row_group", Integer, nullable=False),
     Column("loose", Boolean, nullable=False, server_default="0"),
+    Column("streamed", Boolean, nullable=False, server_default="0"),
     Index("segments_to_pack", "station", "loose"),
     Index("segments_by_time", "station", "last_time"),
     Index("segments_by_delivery", "station", "delivery"),
