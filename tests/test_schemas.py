@@ -5,7 +5,7 @@ import jsonschema
 import pytest
 
 from gasledger.schemas import contracts
-from gasledger.station.template import STATION_TEMPLATE
+from gasledger.station.site.starter import STATION_TEMPLATE
 from tests.support import ROOT, shared
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from gasledger.ingest import text
+from gasledger.ingest.formats import text
 from tests.ingest.support import Reader
 
 

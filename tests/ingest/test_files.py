@@ -13,8 +13,9 @@ import pyarrow as pa
 import pytest
 
 from gasledger.errors import GasledgerError
-from gasledger.ingest import limits, text
+from gasledger.ingest import limits
 from gasledger.ingest.files import read_file
+from gasledger.ingest.formats import text
 from gasledger.ingest.readings import Layout
 from tests.ingest.samples import JSON_LINES, NAMES, ROWS, TABLE, parquet, workbook, zipped
 from tests.ingest.support import BAD, CLEAN, EXPECTED, series_of, spec_with

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from gasledger.station.template import STATION_TEMPLATE
+from gasledger.station.site.starter import STATION_TEMPLATE
 from tests.sites import FLOW_STATION, SiteUnderTest, flow_table, gasledger
 
 CHANGE = '\n[[changes]]\nfrom = "2025-01-10 06:30"\nreason = "test"\n'

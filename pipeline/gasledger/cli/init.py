@@ -16,7 +16,7 @@ def init(
     station: Annotated[str, typer.Option(metavar="ID", help="The new station's id.")] = "station",
 ) -> None:
     """Start a site, or add a station, with a commented file."""
-    from gasledger.station.template import write_new_station
+    from gasledger.station.site.starter import write_new_station
 
     path = write_new_station(folder, station)
     tell(f"Wrote {path}. Replace its example figures, put data files in {folder / 'inbox' / station},")

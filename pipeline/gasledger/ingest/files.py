@@ -13,10 +13,11 @@ from pathlib import Path
 import pyarrow as pa
 
 from gasledger.errors import GasledgerError
-from gasledger.ingest import archives, limits, text
-from gasledger.ingest.archives import Content
+from gasledger.ingest import limits
 from gasledger.ingest.batches import RowError
-from gasledger.ingest.delimited import DelimitedText
+from gasledger.ingest.formats import archives, text
+from gasledger.ingest.formats.archives import Content
+from gasledger.ingest.formats.delimited import DelimitedText
 from gasledger.ingest.names import Vocabulary
 from gasledger.ingest.plan import NothingRecognised
 from gasledger.ingest.readings import Layout, Readings, quoted
@@ -90,7 +91,7 @@ class _Reader:
         elif start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             yield from self._zip(content)
         elif start.startswith(b"PAR1") and not start[4:5].isalnum():
-            from gasledger.ingest.parquet import ParquetTable
+            from gasledger.ingest.formats.parquet import ParquetTable
 
             with content.on_disk() as path, pa.OSFile(os.fsencode(path)) as file:
                 yield from self._table("Parquet", ParquetTable(file))
@@ -145,7 +146,7 @@ class _Reader:
                 )
 
     def _workbook(self, path: Path) -> Iterator[Readings]:
-        from gasledger.ingest.workbooks import sheets
+        from gasledger.ingest.formats.workbooks import sheets
 
         spans: dict[tuple[str, str], dict[str, tuple[int, int]]] = {}
 

@@ -5,8 +5,9 @@ import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from gasledger.errors import GasledgerError
-from gasledger.ingest import limits, text
+from gasledger.ingest import limits
 from gasledger.ingest.batches import Batch, RowError
+from gasledger.ingest.formats import text
 from gasledger.ingest.names import Vocabulary
 from gasledger.ingest.plan import Plan, Row
 from gasledger.ingest.readings import Layout, Readings, quoted

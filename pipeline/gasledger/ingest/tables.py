@@ -14,7 +14,7 @@ from gasledger.ingest.names import Meaning, Vocabulary, is_stray_component, stra
 from gasledger.ingest.numbers import ALL_IS_WELL, Numbers, Quality, Values, mark_shown_by, status_codes
 from gasledger.ingest.plan import NothingRecognised, Plan, Row, cell_at, make_plan
 from gasledger.ingest.readings import Column, Layout, Readings, listed, quoted
-from gasledger.ingest.times import Times
+from gasledger.ingest.times.stamps import Times
 from gasledger.ingest.zones import SECOND, clock_text
 
 _WORDS_KEPT = 20

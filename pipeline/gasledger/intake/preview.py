@@ -44,8 +44,10 @@ class _Extent:
         return f"{text}, {self.bad} bad" if self.bad else text
 
 
-def preview(folder: SiteFolder, file: Path, station_id: str | None) -> Preview:
-    station_id, name = _addressee(folder, file, station_id)
+def preview(folder: SiteFolder, file: Path, station_id: str | None, name: str | None = None) -> Preview:
+    """`name` is the one that the file would be delivered under, if not its own."""
+    station_id, own_name = _addressee(folder, file, station_id)
+    name = name or own_name
     station, layout = folder.load_station(station_id), Layout()
     try:
         extents = _extents(read_file(file, name, station.read_spec, layout))

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import astuple, dataclass, field, replace
 from datetime import time
@@ -19,6 +20,7 @@ from gasledger.station.units import READING_EDITION, PressureKind
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 NUMERIC_TIME_FORMATS = ("epoch_s", "epoch_ms", "epoch_us", "epoch_ns", "excel")
+UPLOAD_PREFIX = "upload://"
 
 
 def fold_tag(tag: str) -> str:
@@ -148,6 +150,8 @@ class Source(Table):
 
     def matches(self, file_name: str) -> bool:
         """A pattern also matches a file in a subfolder, and a file's gzipped copy."""
+        # Who uploaded a file has no bearing on how it is read.
+        file_name = re.sub(f"^{UPLOAD_PREFIX}[^/]*/", "", file_name)
         whole = file_name.replace("\\", "/").casefold()
         names = (whole, whole.rpartition("/")[2])
         pattern = self.files.casefold()

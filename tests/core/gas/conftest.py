@@ -1,6 +1,6 @@
 import pytest
 
-from gasledger.core.gas import detail, gerg2008, shapes, terms, vnic
+from gasledger.core.gas.fundamental import detail, gerg2008, shapes, terms, vnic
 
 
 def forget_equations():

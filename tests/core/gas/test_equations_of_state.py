@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gasledger.core.gas import terms
-from gasledger.core.gas.helmholtz import _LOG2_TEMPERATURE, _MOLAR_MASS, _SERIES, _VOLUME
+from gasledger.core.gas.fundamental import terms
+from gasledger.core.gas.fundamental.helmholtz import _LOG2_TEMPERATURE, _MOLAR_MASS, _SERIES, _VOLUME
+from gasledger.core.gas.fundamental.stretches import Stretches
 from gasledger.core.gas.methods import prepare_gas
 from gasledger.core.gas.properties import gas_properties
-from gasledger.core.gas.stretches import Stretches
 from gasledger.core.gas.tables.detail import COMPONENTS
 from tests.core.gas.gases import (
     PIPELINE_GAS,

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gasledger.core.gas import shapes
-from gasledger.core.gas.shapes import Exponentials, Products, Shape
+from gasledger.core.gas.fundamental import shapes
+from gasledger.core.gas.fundamental.shapes import Exponentials, Products, Shape
 
 AWKWARD = [
     Shape(0, 0),

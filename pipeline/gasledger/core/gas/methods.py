@@ -40,9 +40,9 @@ _BY_CALORIFIC_VALUE = ("gross_calorific_value", "relative_density", "carbon_diox
 METHODS: dict[str, Method] = {
     method.name: method
     for method in (
-        Method("aga8-detail", 0.001, (), True, "detail"),
-        Method("gerg-2008", 0.001, (), True, "gerg2008"),
-        Method("vnic-smv", 0.0015, (), True, "vnic"),
+        Method("aga8-detail", 0.001, (), True, "fundamental.detail"),
+        Method("gerg-2008", 0.001, (), True, "fundamental.gerg2008"),
+        Method("vnic-smv", 0.0015, (), True, "fundamental.vnic"),
         Method("gerg-91", 0.0015, _BY_DENSITY, False, "gerg91"),
         Method("nx19", 0.0029, _BY_DENSITY, False, "nx19"),
         Method("sgerg-88", 0.001, _BY_CALORIFIC_VALUE, False, "sgerg88"),

@@ -21,8 +21,6 @@ class MeterType:
     """The flow goes roughly as this power of the signal."""
     usual_signal: float = 1.0
     """Where to start when looking for the signal that gives a flow."""
-    density_power: float = 1.0
-    """The mass flow goes roughly as |signal|**power times this power of the density in the line."""
 
 
 METER_TYPES: dict[str, MeterType] = {
@@ -30,7 +28,7 @@ METER_TYPES: dict[str, MeterType] = {
     "counter": MeterType(counter.read, flow.flow),
     "ultrasonic": MeterType(ultrasonic.read, ultrasonic.flow),
     "frequency-difference": MeterType(frequency_difference.read, frequency_difference.flow),
-    "differential": MeterType(differential.read, differential.flow, power=0.5, usual_signal=1e4, density_power=0.5),
+    "differential": MeterType(differential.read, differential.flow, power=0.5, usual_signal=1e4),
     "film": MeterType(film.read, film.flow, power=-1.0),
     "entered": MeterType(entered.read, flow.flow),
 }

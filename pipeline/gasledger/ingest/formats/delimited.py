@@ -14,10 +14,10 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from gasledger.arrow import is_true
-from gasledger.ingest import text
 from gasledger.ingest.batches import PADDING, Batch, RowError
 from gasledger.ingest.dates import TIME_SHAPE, looks_like_date
-from gasledger.ingest.last_line import ends_cut_short
+from gasledger.ingest.formats import text
+from gasledger.ingest.formats.last_line import ends_cut_short
 from gasledger.ingest.names import Vocabulary, split_header
 from gasledger.ingest.plan import Plan, Row, find_header
 from gasledger.ingest.readings import Layout, quoted

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from gasledger.core.arrays import Floats, Ints
+from gasledger.core.gas.fundamental.terms import fill_powers
 from gasledger.core.gas.tables.ideal_gas import HEAT_CAPACITIES
-from gasledger.core.gas.terms import fill_powers
 
 SERIES_LENGTH = 12
 _SERIES_RANGE = np.log2([220.0, 400.0])  # K

@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from gasledger.errors import GasledgerError
 from gasledger.ingest import limits
-from gasledger.ingest.text import Opener
+from gasledger.ingest.formats.text import Opener
 
 _LITTER = ("__macosx", "thumbs.db", "desktop.ini")
 

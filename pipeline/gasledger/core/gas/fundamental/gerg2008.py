@@ -7,13 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from gasledger.core.arrays import Floats
-from gasledger.core.gas.helmholtz import HelmholtzGas, Model
-from gasledger.core.gas.ideal_gas import hyperbolic_heat_capacity
+from gasledger.core.gas.fundamental.helmholtz import HelmholtzGas, Model
+from gasledger.core.gas.fundamental.ideal_gas import hyperbolic_heat_capacity
+from gasledger.core.gas.fundamental.shapes import Shape, decay_of_power
+from gasledger.core.gas.fundamental.terms import Equation
 from gasledger.core.gas.mixture import FEW_TRACES, Limits, normalised
-from gasledger.core.gas.shapes import Shape, decay_of_power
 from gasledger.core.gas.tables.gerg2008_binary import DEPARTURE_TERMS, DEPARTURES, REDUCING
 from gasledger.core.gas.tables.gerg2008_pure import COMPONENTS, GAS_CONSTANT, IDEAL_GAS_CONSTANT, TERMS
-from gasledger.core.gas.terms import Equation
 
 # The intermediate quality range of AGA 8 Part 2. Its hexanes to decanes are taken together, as for DETAIL.
 _LIMITS: Limits = (

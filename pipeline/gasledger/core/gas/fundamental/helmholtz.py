@@ -11,9 +11,9 @@ import numpy as np
 
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.gas import state
-from gasledger.core.gas.ideal_gas import SERIES_LENGTH, HeatCapacity
-from gasledger.core.gas.stretches import Stretches
-from gasledger.core.gas.terms import (
+from gasledger.core.gas.fundamental.ideal_gas import SERIES_LENGTH, HeatCapacity
+from gasledger.core.gas.fundamental.stretches import Stretches
+from gasledger.core.gas.fundamental.terms import (
     COMPRESSION,
     D_HEAT_CAPACITY,
     D_PHI,

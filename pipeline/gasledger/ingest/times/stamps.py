@@ -17,7 +17,7 @@ from gasledger.ingest.batches import PADDING, Batch, RowError, Survey, labels_of
 from gasledger.ingest.dates import NO_ZONE, ORDERS, DateFields, date_fields, zone_offset
 from gasledger.ingest.plan import Plan
 from gasledger.ingest.readings import Layout, quoted
-from gasledger.ingest.repeated_hour import RepeatedHours
+from gasledger.ingest.times.repeated_hour import RepeatedHours
 from gasledger.ingest.zones import DAY, clock_text, to_utc
 from gasledger.station.sources import NUMERIC_TIME_FORMATS, DateOrder, ReadSpec, Source
 

@@ -6,13 +6,13 @@ from functools import lru_cache
 import numpy as np
 
 from gasledger.core.arrays import Floats
-from gasledger.core.gas.helmholtz import HelmholtzGas, Model
-from gasledger.core.gas.ideal_gas import HeatCapacity
+from gasledger.core.gas.fundamental.helmholtz import HelmholtzGas, Model
+from gasledger.core.gas.fundamental.ideal_gas import HeatCapacity
+from gasledger.core.gas.fundamental.shapes import Shape
+from gasledger.core.gas.fundamental.terms import Equation
 from gasledger.core.gas.mixture import Limits, normalised
-from gasledger.core.gas.shapes import Shape
 from gasledger.core.gas.tables.iso6976 import MOLECULES
 from gasledger.core.gas.tables.vnic import COMPONENTS, GAS_CONSTANT, HEAT_CAPACITIES, PAIRS, TERMS
-from gasledger.core.gas.terms import Equation
 
 _LIMITS: Limits = (
     ("methane", 65, 100),

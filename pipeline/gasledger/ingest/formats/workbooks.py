@@ -12,8 +12,8 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from gasledger.errors import GasledgerError
 from gasledger.ingest import limits
-from gasledger.ingest.archives import open_member
 from gasledger.ingest.batches import Batch
+from gasledger.ingest.formats.archives import open_member
 from gasledger.ingest.plan import Plan, Row
 from gasledger.ingest.readings import Layout, listed, quoted
 from gasledger.ingest.rows import RowSifter, cell_text, gather

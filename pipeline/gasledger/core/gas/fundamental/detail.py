@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from gasledger.core.arrays import Floats
-from gasledger.core.gas.helmholtz import HelmholtzGas, Model
-from gasledger.core.gas.ideal_gas import hyperbolic_heat_capacity
+from gasledger.core.gas.fundamental.helmholtz import HelmholtzGas, Model
+from gasledger.core.gas.fundamental.ideal_gas import hyperbolic_heat_capacity
+from gasledger.core.gas.fundamental.shapes import Shape, decay_of_power
+from gasledger.core.gas.fundamental.terms import Equation
 from gasledger.core.gas.mixture import FEW_TRACES, Limits, normalised
-from gasledger.core.gas.shapes import Shape, decay_of_power
 from gasledger.core.gas.tables.detail import COMPONENTS, GAS_CONSTANT, PAIRS, TERMS
-from gasledger.core.gas.terms import Equation
 
 # The wider range of ISO 12213-2. Its hexanes to decanes are taken together, since one C6+ peak usually holds them.
 _LIMITS: Limits = (

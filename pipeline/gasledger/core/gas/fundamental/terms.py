@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasledger.core.arrays import Floats
-from gasledger.core.gas.shapes import Shape, ShapeValues, quickest
-from gasledger.core.gas.stretches import Stretches
+from gasledger.core.gas.fundamental.shapes import Shape, ShapeValues, quickest
+from gasledger.core.gas.fundamental.stretches import Stretches
 
 Singles = NDArray[np.float32]
 

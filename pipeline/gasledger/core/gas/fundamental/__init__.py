@@ -1,0 +1,1 @@
+"""The equations of state in the Helmholtz energy, and the machinery that they share."""
