@@ -7,6 +7,8 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-byteco
 # Where PYTHONDONTWRITEBYTECODE is set, every start would otherwise compile the source again.
 COMPILE := $(BIN)/python -m compileall -q pipeline
 LOCK := pyproject.toml requirements.lock
+# Without npm, the tests against other people's Modbus, OPC UA and Sparkplug skip.
+PEERS := $(if $(shell command -v npm),tests/peers/node_modules/.package-lock.json)
 PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # Synthetic results must never reach a real ledger.
@@ -18,10 +20,10 @@ demo: $(VENV)/.product
 	@if [ -f demo-site/SYNTHETIC.txt ]; then rm -rf demo-site; fi
 	$(BIN)/gasledger demo demo-site
 
-test: $(VENV)/.everything
+test: $(VENV)/.everything $(PEERS)
 	$(PYTEST)
 
-test-slow: $(VENV)/.everything
+test-slow: $(VENV)/.everything $(PEERS)
 	$(PYTEST) -m slow
 
 lint: $(VENV)/.everything
@@ -44,6 +46,10 @@ schemas: $(VENV)/.everything
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
 		--generate-hashes --no-header --no-annotate --output-file requirements.lock
+
+tests/peers/node_modules/.package-lock.json: tests/peers/package-lock.json
+	cd tests/peers && npm ci --silent
+	@touch $@
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gasledger needs Python 3.11 or later: make PYTHON=...")'

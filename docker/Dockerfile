@@ -8,7 +8,7 @@ COPY pyproject.toml requirements.lock ./
 RUN uv venv /opt/gasledger/venv \
     && uv pip install --python /opt/gasledger/venv --no-cache --compile-bytecode --require-hashes \
         --constraint requirements.lock --requirement pyproject.toml \
-        --extra airflow --extra postgres --extra steam --extra web
+        --extra airflow --extra postgres --extra steam --extra web --extra modbus --extra opcua --extra sparkplug
 COPY README.md ./
 COPY pipeline pipeline
 RUN uv pip install --python /opt/gasledger/venv --no-cache --compile-bytecode --no-deps .

@@ -2,14 +2,18 @@
 
 import json
 import sys
+from functools import reduce
+from operator import or_
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import pyarrow as pa
+from pydantic import Field, create_model
 from sqlalchemy import make_url
 from sqlalchemy.schema import CreateIndex, CreateTable
 
 from gasledger.accounting.billing.feed_schema import feed_schema
+from gasledger.drivers.devices.protocols import PROTOCOLS
 from gasledger.intake.messages import message_schema
 from gasledger.station.site.folder import SiteFile
 from gasledger.station.station import StationFile
@@ -24,7 +28,7 @@ def contracts() -> dict[str, str]:
     """The text of each file, by its name."""
     documents = {
         "station.schema.json": StationFile.model_json_schema(),
-        "site.schema.json": SiteFile.model_json_schema(),
+        "site.schema.json": _site_schema(),
         "mqtt-message.schema.json": message_schema(),
         "billing-feed.schema.json": feed_schema(),
         "openapi.json": openapi_document(),
@@ -33,6 +37,13 @@ def contracts() -> dict[str, str]:
     }
     texts = {name: json.dumps(document, indent=1, ensure_ascii=False) + "\n" for name, document in documents.items()}
     return texts | {f"{dialect}.sql": _ddl(dialect) for dialect in ("sqlite", "postgresql")}
+
+
+def _site_schema() -> dict[str, Any]:
+    """With each protocol's own keys in place of those that all devices share."""
+    either = reduce(or_, (reader.settings for reader in PROTOCOLS.values()))
+    devices = tuple[Annotated[either, Field(discriminator="type")], ...], ()  # type: ignore[valid-type]
+    return create_model("SiteFile", __base__=SiteFile, __doc__=SiteFile.__doc__, devices=devices).model_json_schema()
 
 
 def _fields(schema: pa.Schema) -> Any:

@@ -18,7 +18,11 @@ _FAULTS = "dead_path, gap, pressure_outage, pressure_offset, bad_analysis, dupli
 @app.command()
 def simulate(
     site: SiteOption = None,
-    to: Annotated[Literal["files", "broker"], typer.Option(help="The inbox, or the site's first broker.")] = "files",
+    to: Annotated[
+        Literal["files", "broker", "modbus"],
+        typer.Option(help="The inbox, the site's first broker, or a Modbus server on 127.0.0.1."),
+    ] = "files",
+    port: Annotated[int, typer.Option(min=1, max=65535, help="That of the Modbus server.")] = 5020,
     stations: Annotated[int, typer.Option(min=1, metavar="N", help="Each has two ultrasonic runs.")] = 1,
     name: Annotated[str, typer.Option(metavar="ID", help="The station's id; several are numbered.")] = "sim",
     start: Annotated[str | None, typer.Option(metavar="TIME", help="A gas day or a time. Default: now.")] = None,
@@ -35,7 +39,7 @@ def simulate(
 ) -> None:
     """Add synthetic stations to a site, and feed it their readings."""
     from gasledger.core.instants import FOREVER, SECOND, microseconds
-    from gasledger.simulate import feed, feed_sinks
+    from gasledger.simulate import feed, feed_sinks, modbus_server
     from gasledger.simulate.station import SyntheticStation
     from gasledger.station.calendar import now
     from gasledger.station.site.folder import SiteFolder, check_station_id
@@ -48,6 +52,8 @@ def simulate(
         raise GasledgerError("--speed: give a factor above zero")
     if to == "broker" and not folder.settings.brokers:
         raise GasledgerError("the site has no broker; add a [[brokers]] table to gasledger.toml")
+    if to == "modbus" and (start or every or speed != 1 or set(faults) & set(feed.DELIVERY_FAULTS)):
+        raise GasledgerError("registers show the present; leave out --start, --speed, --every and faults of delivery")
     ids = [name] if stations == 1 else [f"{name}-{n:03}" for n in range(1, stations + 1)]
     simulated = [SyntheticStation(i, sample_period_s=sample_period, condition_period_s=sample_period) for i in ids]
     calendar = parse_station(ids[0], simulated[0].station_file()).calendar
@@ -59,6 +65,10 @@ def simulate(
     if to == "broker":
         sink = feed_sinks.BrokerSink(folder.settings.brokers[0], folder.root)
     feed.prepare_site(folder, simulated)
+    if to == "modbus":
+        sink = server = modbus_server.ModbusSink(simulated, port)
+        server.describe_to(folder)
+        tell(f"Serving on {server.url}, as in gasledger.toml. Try `gasledger probe {ids[0]}` and `gasledger watch`.")
     tell(f"Feeding synthetic readings to {ids[0]}{f' to {ids[-1]}' if ids[1:] else ''}. Ctrl-C stops.")
     signals: list[int] = []
     handlers = {each: signal.signal(each, lambda n, _: signals.append(n)) for each in (signal.SIGINT, signal.SIGTERM)}

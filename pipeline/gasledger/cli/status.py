@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gasledger.cli.common.options import FormatOption, SiteOption, StationOption
-from gasledger.cli.common.output import Column, complain, show, show_rows, tell
+from gasledger.cli.common.output import Column, complain, show, show_rows, show_table, tell
 from gasledger.errors import GasledgerError
 
 if TYPE_CHECKING:
@@ -23,7 +23,13 @@ STATUS_COLUMNS = (
     "messages_set_aside",
     "open_events",
     "problems",
+    "review_items",
+    "devices",
+    "devices_failing",
+    "clock_offset_s",
 )
+DEVICE_COLUMNS = ("station", "device", "type", "state", "last_answer", "clock_offset_s", "problem")
+_ITEMS_SHOWN = 3
 
 
 def duration(text: str, option: str) -> float:
@@ -54,6 +60,15 @@ _TABLE = (
     Column("Messages spooled", lambda row: row["spooled_messages"], right=True),
     Column("Refused", lambda row: row["refused_files"] + row["messages_set_aside"], right=True),
     Column("Open events", lambda row: row["open_events"], right=True),
+    Column("To review", lambda row: row["review_items"], right=True),
+)
+_DEVICE_TABLE = (
+    Column("Device", lambda row: row["device"]),
+    Column("Station", lambda row: row["station"]),
+    Column("Type", lambda row: row["type"]),
+    Column("State", lambda row: row["state"]),
+    Column("Last answer", lambda row: row["last_answer"] and row["last_answer"].isoformat(" ", "seconds")),
+    Column("Clock offset", lambda row: "" if (s := row["clock_offset_s"]) is None else f"{s:+.1f} s", right=True),
 )
 
 
@@ -66,6 +81,7 @@ def status(
         typer.Option(metavar="TIME", help='Fail if readings or results are older than this, such as "15 min".'),
     ] = None,
     fail_on_events: Annotated[bool, typer.Option("--fail-on-events", help="Fail if an event is open.")] = False,
+    devices: Annotated[bool, typer.Option("--devices", help="A row for each device, not for each station.")] = False,
     form: FormatOption = "table",
 ) -> None:
     """Show how each station is doing. The exit status is 1 if something needs attention."""
@@ -81,9 +97,18 @@ def status(
         own = _problems(each, limit) + (_events(each) if fail_on_events else [])
         rows.append(_row(each, own))
         problems += own
-    show_rows(rows, STATUS_COLUMNS, form, _TABLE)
-    if form == "table" and not fail_on_events and (events := [line for each in found for line in _events(each)]):
-        show("\n" + "\n".join(events))
+    device_rows = [row for each in found for row in _device_rows(each)]
+    if devices:
+        show_rows(device_rows, DEVICE_COLUMNS, form, _DEVICE_TABLE)
+    else:
+        show_rows(rows, STATUS_COLUMNS, form, _TABLE)
+    if form == "table" and not devices:
+        if device_rows:
+            show()
+            show_table(device_rows, _DEVICE_TABLE)
+        for lines in ([] if fail_on_events else [line for each in found for line in _events(each)], _review(found)):
+            if lines:
+                show("\n" + "\n".join(lines))
     for problem in problems:
         complain(problem)
     if problems:
@@ -91,7 +116,7 @@ def status(
 
 
 def _row(status: "StationStatus", problems: list[str]) -> dict[str, Any]:
-    newest = status.newest_reading
+    newest, offsets = status.newest_reading, [row["clock_offset_s"] for row in _device_rows(status)]
     return {
         "station": status.station,
         "newest_reading": None if newest is None else status.calendar.local(newest),
@@ -102,7 +127,32 @@ def _row(status: "StationStatus", problems: list[str]) -> dict[str, Any]:
         "messages_set_aside": sum(refusal.messages for refusal in status.refused),
         "open_events": len(status.open_events),
         "problems": "\n".join(problems),
+        "review_items": len(status.review_items),
+        "devices": len(status.devices),
+        "devices_failing": sum(device.state != "ok" for device in status.devices),
+        "clock_offset_s": max(filter(lambda offset: offset is not None, offsets), key=abs, default=None),
     }
+
+
+def _device_rows(status: "StationStatus") -> list[dict[str, Any]]:
+    return [
+        {
+            "station": status.station,
+            "device": device.name,
+            "type": device.type,
+            "state": device.state,
+            "last_answer": device.answered_at and status.calendar.local(device.answered_at),
+            "clock_offset_s": device.clock_offset_s and round(device.clock_offset_s, 1),
+            "problem": device.problem or "",
+        }
+        for device in status.devices
+    ]
+
+
+def _review(found: list["StationStatus"]) -> list[str]:
+    items = sorted((item for each in found for item in each.review_items), key=lambda i: -(i["at_stake_m3"] or 0))
+    lines = [f"{i['station']}:{i['gas_day']}:{i['item']}: {i['evidence']}" for i in items[:_ITEMS_SHOWN]]
+    return [f"Items to review: {len(items)}; see `gasledger review list`", *lines] if items else []
 
 
 def _problems(status: "StationStatus", max_lag: float | None) -> list[str]:
@@ -113,6 +163,7 @@ def _problems(status: "StationStatus", max_lag: float | None) -> list[str]:
             problems.append(f"{station}: {refusal.cause} (messages set aside: {refusal.messages})")
         else:
             problems.append(f"inbox/{station}/{refusal.cause}")
+    problems += [f"{station}: device {device.name}: {device.problem}" for device in status.devices if device.problem]
     if max_lag is None:
         return problems
     if status.lag_s is None:
@@ -136,7 +187,10 @@ def _events(status: "StationStatus") -> list[str]:
 @app.command()
 def dismiss(
     station: Annotated[str, typer.Argument(metavar="STATION")],
-    name: Annotated[str, typer.Argument(metavar="FILE", help="A refused file, or mqtt for the messages set aside.")],
+    name: Annotated[
+        str,
+        typer.Argument(metavar="FILE", help="A refused file, or mqtt for what was set aside of brokers and devices."),
+    ],
     reason: Annotated[str, typer.Option(help="Why it is not needed.")],
     author: Annotated[str | None, typer.Option(help="Default: the login name.")] = None,
     site: SiteOption = None,

@@ -34,7 +34,7 @@ def watch(
         Literal["json", "text"] | None, typer.Option(help="Default: text on a terminal, else json.")
     ] = None,
 ) -> None:
-    """Follow the inbox and the MQTT brokers until stopped."""
+    """Follow the inbox, the MQTT brokers and the devices until stopped."""
     from gasledger.drivers.watch import service
 
     form = log_format or ("text" if sys.stderr.isatty() else "json")

@@ -2,11 +2,13 @@
 
 import socket
 import ssl
+import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
 
 from gasledger.errors import GasledgerError
 from gasledger.station.site.streaming import Broker
@@ -32,6 +34,31 @@ def make_client(broker: Broker, site_root: Path, *, persistent: bool) -> Client:
     elif broker.ca_file or broker.certificate_file or broker.key_file:
         raise GasledgerError(f"broker {broker}: certificates are given, but TLS is off; start the URL with mqtts://")
     return client
+
+
+def listen(broker: Broker, site_root: Path, topic_filter: str, seconds: float) -> Iterator[MQTTMessage]:
+    """For a while, and beside the site's own session, which it leaves alone."""
+    client, heard, refusals = make_client(broker, site_root, persistent=False), list[MQTTMessage](), []
+
+    def on_connect(_client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if reason.is_failure:
+            refusals.append(f"it refuses the connection: {reason}")
+        client.subscribe(topic_filter)
+
+    client.on_connect, client.on_message = on_connect, lambda _client, _data, message: heard.append(message)
+    try:
+        client.connect(*broker.address)
+    except OSError as error:
+        raise GasledgerError(f"broker {broker}: {error.strerror or error}") from None
+    try:
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            if client.loop(0.1) != MQTTErrorCode.MQTT_ERR_SUCCESS or refusals:
+                raise GasledgerError(f"broker {broker}: {refusals[0] if refusals else 'the connection was lost'}")
+            while heard:
+                yield heard.pop(0)
+    finally:
+        client.disconnect()
 
 
 def _send_at_once(_client: Client, _data: Any, opened: Any) -> None:

@@ -104,7 +104,8 @@ def _receive(workspace: Workspace, station: Station, file: InboxFile) -> _Arriva
         with workspace.lake.copy_of(file.content(), namesake.receipt.file_size if namesake else 0) as whole:
             if namesake and namesake.receipt.file_sha256 == whole.sha256:
                 if namesake.held_back and finished:
-                    return _Arrival(namesake, _read_again(workspace, station, replace(namesake, held_back=False)))
+                    as_read = station.as_read(namesake.fingerprint)
+                    return _Arrival(namesake, _read_again(workspace, as_read, replace(namesake, held_back=False)))
                 return _Arrival(namesake)
             if namesake and namesake.receipt.file_sha256 == whole.head_sha256:
                 return _receive_appended(workspace, station, whole, namesake, finished=finished)
@@ -127,7 +128,7 @@ def _receive_appended(
 ) -> _Arrival:
     lake, account, content = workspace.lake, Account(), partial(bytes_of, whole.path)
     if not previous.held_back and continues_line(content, previous.receipt.file_size, whole.size):
-        attempt = _read_again(workspace, station, replace(previous, held_back=True))
+        attempt = _read_again(workspace, station.as_read(previous.fingerprint), replace(previous, held_back=True))
         return _Arrival(previous, attempt, is_retraction=True)
     accepted_entry = previous.entry if previous.accepted else previous.receipt.last_accepted_part
     with workspace.database.reading() as connection:
@@ -152,8 +153,8 @@ def _mind_open_end(attempt: Attempt, whole: Original, *, finished: bool) -> None
 def _has_twin(connection: Connection, station: Station, name: str, sha256: str) -> bool:
     """Whether the same bytes have been read in the same way under another name."""
     twins = find_deliveries(connection, station.id, receipts.c.file_sha256 == sha256)
-    fingerprint = station.read_spec.fingerprint(name)
-    return any(twin.accepted and not twin.held_back and twin.fingerprint == fingerprint for twin in twins)
+    whole = (twin for twin in twins if twin.accepted and not twin.held_back)
+    return any(station.read_spec.still_gives(twin.fingerprint, name) for twin in whole)
 
 
 def _commit_arrival(

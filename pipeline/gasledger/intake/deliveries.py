@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Table, delete
 from gasledger.compute.affected import affected_ranges
 from gasledger.core.instants import DAY
 from gasledger.errors import GasledgerError
+from gasledger.extras import MissingExtra
 from gasledger.ingest.readings import Readings
 from gasledger.intake.remarks import Account
 from gasledger.station.station import Station
@@ -77,6 +78,8 @@ def store_readings(
     try:
         for batch, dropped in (without_future(batch, received_at) for batch in batches):
             from_future += dropped
+            if batch.of_records:
+                attempt.fingerprint = station.read_spec.fingerprint(name, of_records=True)
             if len(batch.time):
                 written = write_segments(lake, station.id, batch.run, batch.time, batch.values)
                 attempt.segments += [replace(segment, streamed=streamed) for segment in written]
@@ -84,7 +87,7 @@ def store_readings(
     except (GasledgerError, OSError) as error:
         attempt.discard(lake)
         # The machine's faults must not be recorded as the delivery's.
-        if isinstance(error, OSError | LakeError | DatabaseError):
+        if isinstance(error, OSError | LakeError | DatabaseError | MissingExtra):
             raise
         return Attempt(name, attempt.fingerprint, Account(), refusal=str(error))
     if from_future:
@@ -152,7 +155,7 @@ def _register(
     enqueue(connection, station_id, station.calendar, ranges, cause)
 
     connection.execute(delete(rereads).where(rereads.c.station == station_id, rereads.c.delivery == delivery))
-    if attempt.fingerprint != station.read_spec.fingerprint(attempt.name):
+    if not station.read_spec.still_gives(attempt.fingerprint, attempt.name):
         # The station file changed while this delivery was being read.
         connection.execute(rereads.insert(), {"station": station_id, "delivery": delivery})
 

@@ -1,4 +1,4 @@
-"""MQTT messages: the payload, its readings, and the archive that keeps a batch of them byte for byte."""
+"""Messages from brokers and devices: their readings, and the archive that keeps a batch of them byte for byte."""
 
 import io
 import itertools
@@ -14,6 +14,8 @@ import numpy as np
 import pyarrow as pa
 
 from gasledger.errors import GasledgerError
+from gasledger.extras import MissingExtra
+from gasledger.ingest.devices.decoders import device_of, device_records
 from gasledger.ingest.plan import NothingRecognised
 from gasledger.ingest.readings import Layout, Readings, quoted
 from gasledger.ingest.records import read_records
@@ -108,8 +110,12 @@ def read_messages(messages: Sequence[Message], spec: ReadSpec, account: Account)
     decoded = []
     for message in messages:
         try:
-            if records := _records(message.payload):
+            if device_of(message.topic):
+                decoded += [_Decoded(message, *table) for table in device_records(message.topic, message.payload)]
+            elif records := _records(message.payload):
                 decoded.append(_Decoded(message, shared[message.topic], records))
+        except MissingExtra:
+            raise
         except GasledgerError as error:
             account.set_aside.append(_cause(message, error))
     readings = _read_in_order(decoded, spec, account)
@@ -147,6 +153,8 @@ def _records(payload: bytes) -> list[dict[str, Any]]:
 def _cause(message: Message, error: Exception) -> str:
     cause = re.sub(r"^row (\d+): ", lambda row: "" if row[1] == "1" else f"record {row[1]}: ", str(error))
     received = f"{to_datetime(message.received_at):%Y-%m-%d %H:%M:%S} UTC"
+    if device := device_of(message.topic):
+        return f"device {device}: what it said at {received}: {cause}"
     return f"{MESSAGES}: message on {quoted(message.topic)}, received {received}: {cause}"
 
 
@@ -195,7 +203,8 @@ def _read_alike(alike: Sequence[_Decoded], spec: ReadSpec, account: Account) -> 
         readings = list(read_records(records, spec, alike[0].source, layout))
         # A redelivery would look like the clock being put back, so no message may borrow from the order of others.
         if len(alike) == 1 or not any(near_clock_change(layout, batch.time) for batch in readings):
-            account.notes += [f"{MESSAGES}: {note}" for note in layout.notes()]
+            sender = f"device {device}" if (device := device_of(alike[0].message.topic)) else MESSAGES
+            account.notes += [f"{sender}: {note}" for note in layout.notes()]
             return readings
     except _FAULTS as error:
         if isinstance(error, MemoryError):

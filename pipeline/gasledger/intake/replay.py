@@ -27,7 +27,7 @@ Connect = Callable[[], AbstractContextManager[Connection]]
 
 def replay(connection: Connection, lake: Lake, scratch: Lake, station: Station, delivery: Delivery) -> list[Segment]:
     """Read a delivery from the originals in `lake` into `scratch`. Of the database, only the ledger is used."""
-    account = Account()
+    station, account = station.as_read(delivery.fingerprint), Account()
     readings = stored_readings(lambda: nullcontext(connection), lake, station, delivery, account)
     attempt = store_readings(scratch, station, delivery.name, delivery.receipt.received_at, readings, account)
     if attempt.refusal and delivery.accepted:

@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Literal
@@ -54,9 +55,9 @@ class _Formatter(logging.Formatter):
         return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
-def start_logging(folder: SiteFolder, form: LogFormat) -> None:
+def start_logging(folder: SiteFolder, form: LogFormat, secrets: Iterable[str] = ()) -> None:
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Formatter(form, _secrets(folder)))
+    handler.setFormatter(_Formatter(form, _secrets(folder, secrets)))
     # A log on a full disk must not fill with complaints about itself.
     logging.raiseExceptions = False
     logging.basicConfig(handlers=[handler], force=True)
@@ -64,10 +65,11 @@ def start_logging(folder: SiteFolder, form: LogFormat) -> None:
     _LOGGER.setLevel(logging.INFO)
 
 
-def _secrets(folder: SiteFolder) -> list[str]:
+def _secrets(folder: SiteFolder, others: Iterable[str]) -> list[str]:
     """Our own messages hold none. This guards against those of libraries."""
     settings = folder.settings
     found = [os.environ.get(name) for name in ("PGPASSWORD", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")]
+    found += others
     for location in (settings.database, settings.lake, settings.inbox):
         with suppress(ArgumentError, ValueError):
             url = make_url(location or "")
@@ -84,7 +86,7 @@ class Trouble:
 
     def __init__(self, event: str, subject: str, **fields: object) -> None:
         self._event, self._subject, self._fields = event, subject, fields
-        self._cause: str | None = None
+        self.cause: str | None = None
         self._logged_at = self._retry_at = self.pause_s = 0.0
 
     @property
@@ -93,20 +95,20 @@ class Trouble:
 
     @property
     def is_present(self) -> bool:
-        return self._cause is not None
+        return self.cause is not None
 
     def failed(self, error: Exception) -> None:
         """Call it while handling the error."""
         is_expected = isinstance(error, GasledgerError | OSError)
         cause = describe_fault(error) if is_expected else f"a fault in gasledger, please report it: {error!r}"
-        if cause != self._cause or time.monotonic() > self._logged_at + _REMINDER_S:
+        if cause != self.cause or time.monotonic() > self._logged_at + _REMINDER_S:
             about = {"event": self._event, "fields": self._fields}
             _LOGGER.error("%s: %s; trying again", self._subject, cause, exc_info=not is_expected, extra=about)
-            self._cause, self._logged_at = cause, time.monotonic()
+            self.cause, self._logged_at = cause, time.monotonic()
         self.pause_s = min(max(0.25, 2 * self.pause_s), _LONGEST_PAUSE_S)
         self._retry_at = time.monotonic() + self.pause_s
 
     def passed(self) -> None:
-        if self._cause is not None:
+        if self.cause is not None:
             log(logging.INFO, "recovered", f"{self._subject}: working again", **self._fields)
-        self._cause, self._retry_at, self.pause_s = None, 0.0, 0.0
+        self.cause, self._retry_at, self.pause_s = None, 0.0, 0.0

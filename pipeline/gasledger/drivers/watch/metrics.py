@@ -1,17 +1,22 @@
 """Prometheus metrics. Workers send their counts to the main process, which serves them."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, start_http_server
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
-from sqlalchemy import distinct, func, select
+from sqlalchemy import Connection, distinct, func, select
 
+from gasledger.core.instants import SECOND
+from gasledger.drivers.status import device_statuses
 from gasledger.drivers.steps import RunReport
 from gasledger.errors import GasledgerError
+from gasledger.station.site.devices import Device
 from gasledger.store.database import Database, DatabaseError
+from gasledger.store.ledger.review import IS_OPEN
+from gasledger.store.tables.review import doubts
 from gasledger.store.tables.work import pending, refusals, spool
 
 
@@ -25,11 +30,11 @@ class Round:
     in_trouble: dict[str, bool] = field(default_factory=dict)
 
 
-class _Queues(Collector):
+class _Stored(Collector):
     """Asks the database at each scrape."""
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, devices: Sequence[Device]) -> None:
+        self._database, self._devices = database, devices
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         counts = {
@@ -40,6 +45,7 @@ class _Queues(Collector):
             ("refused", "Refused files, and one for any messages set aside."): select(
                 refusals.c.station, func.count(distinct(refusals.c.name))
             ).where(~refusals.c.dismissed),
+            ("review_items", "Open items that hold a gas day."): select(doubts.c.station, func.count()).where(IS_OPEN),
         }
         gauges = []
         try:
@@ -49,10 +55,27 @@ class _Queues(Collector):
                     for station, count in connection.execute(query.group_by("station")):
                         gauge.add_metric([station], count)
                     gauges.append(gauge)
+                gauges += self._of_devices(connection)
         except DatabaseError:
             gauges = []
         yield from gauges
         yield GaugeMetricFamily("gasledger_database_up", "Whether the database answers.", value=bool(gauges))
+
+    def _of_devices(self, connection: Connection) -> list[GaugeMetricFamily]:
+        meanings = {
+            "up": "Whether it is read without a problem.",
+            "last_answer_timestamp_seconds": "When it was last heard.",
+            "clock_offset_seconds": "Its clock less ours.",
+        }
+        gauges = [
+            GaugeMetricFamily(f"gasledger_device_{k}", v, labels=["device", "station"]) for k, v in meanings.items()
+        ]
+        for status in device_statuses(connection, self._devices):
+            values = status.state == "ok", status.answered_at and status.answered_at / SECOND, status.clock_offset_s
+            for gauge, value in zip(gauges, values, strict=True):
+                if value is not None:
+                    gauge.add_metric([status.name, status.station], value)
+        return gauges
 
 
 class Metrics:
@@ -81,8 +104,8 @@ class Metrics:
         except OSError as error:
             raise GasledgerError(f"--metrics: cannot listen on {host}:{port}: {error.strerror}") from None
 
-    def watch_queues(self, database: Database) -> None:
-        self._registry.register(_Queues(database))
+    def watch_database(self, database: Database, devices: Sequence[Device]) -> None:
+        self._registry.register(_Stored(database, devices))
 
     def add(self, worker: int, done: Round) -> None:
         self._round.labels(worker).set(done.duration)

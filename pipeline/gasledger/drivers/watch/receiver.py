@@ -7,6 +7,7 @@ memory is bounded; and no acknowledgement can go out on a later connection, wher
 import logging
 import threading
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,16 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from gasledger.drivers.devices.reader import Listener
 from gasledger.drivers.mqtt import make_client
+from gasledger.drivers.watch.devices import WatchedLink
 from gasledger.drivers.watch.logs import Trouble, log
 from gasledger.drivers.watch.metrics import Metrics
 from gasledger.errors import GasledgerError
 from gasledger.station.calendar import now
 from gasledger.station.site.streaming import Broker
 from gasledger.store.database import Database
-from gasledger.store.queue.spool import Message, append_messages
+from gasledger.store.queue.spool import Message, spool_messages, spooling
 
 _COMMIT_MESSAGES = 1000
 _COMMIT_BYTES = 4 << 20
@@ -32,6 +35,7 @@ _COMMIT_BYTES = 4 << 20
 _LINGER_S = 0.05
 # A broker that sends nothing for this long has either no more, or a full in-flight window.
 _SILENCE_S = 0.003
+_TICK_S = 1.0
 _NEVER_EXPIRES = 0xFFFFFFFF
 _LONGEST_ID = 100
 
@@ -45,15 +49,24 @@ def station_of(broker: Broker, topic: str) -> str:
 
 
 class Receiver:
-    def __init__(self, broker: Broker, site_root: Path, metrics: Metrics, stop: threading.Event) -> None:
-        self._broker, self._stop = broker, stop
+    def __init__(
+        self,
+        broker: Broker,
+        site_root: Path,
+        metrics: Metrics,
+        stop: threading.Event,
+        listeners: Sequence[Listener] = (),
+    ) -> None:
+        self._broker, self._stop, self._listeners = broker, stop, listeners
+        self._links: dict[Listener, WatchedLink] = {}
+        self._is_subscribed = False
         self._messages, self._connected = metrics.messages.labels(broker), metrics.connected.labels(broker)
         self._link = Trouble("broker_failed", f"broker {broker}", broker=str(broker))
         self._storing = Trouble("spool_failed", f"messages from {broker} wait at the broker", broker=str(broker))
         self._client = make_client(broker, site_root, persistent=True)
         self._client.on_connect, self._client.on_subscribe = self._on_connect, self._on_subscribe
         self._client.on_message, self._client.on_disconnect = self._on_message, self._on_disconnect
-        self._filters = [f"{broker.prefix}/#", *broker.topics]
+        self._filters = [f"{broker.prefix}/#", *broker.topics, *dict.fromkeys(each.topic_filter for each in listeners)]
         self._unacknowledged: list[MQTTMessage] = []
         self._refusal: str | None = None
         self._size = 0
@@ -61,6 +74,11 @@ class Receiver:
         self._has_warned_of_qos = False
 
     def run(self, database: Database) -> None:
+        self._links = {listener: WatchedLink(listener, database, self._stop) for listener in self._listeners}
+        if not all(link.load() for link in self._links.values()):
+            return
+        # The last process may have been killed.
+        self._lose(None)
         while not self._stop.is_set():
             try:
                 self._connect()
@@ -70,7 +88,18 @@ class Receiver:
             self._connected.set(0)
             if self._client.socket():
                 self._client.disconnect()
+            self._lose(self._link.cause)
             self._stop.wait(self._link.pause_s)
+        for link in self._links.values():
+            link.finish()
+
+    def _lose(self, cause: str | None) -> None:
+        self._is_subscribed = False
+        for listener, link in self._links.items():
+            listener.lose(link)
+            if cause:
+                link.problem = f"broker {self._broker}: {cause}"
+            link.commit()
 
     def _connect(self) -> None:
         self._refusal, self._unacknowledged, self._size = None, [], 0
@@ -105,6 +134,7 @@ class Receiver:
                 return
         self._link.passed()
         self._connected.set(1)
+        self._is_subscribed = True
         message = f"broker {self._broker}: subscribed to {', '.join(self._filters)}"
         log(logging.INFO, "subscribed", message, broker=str(self._broker))
 
@@ -118,6 +148,7 @@ class Receiver:
         self._last_arrival = time.monotonic()
 
     def _receive(self, database: Database) -> None:
+        tick_at = 0.0
         while not self._stop.is_set():
             is_connected = self._gather()
             # What has arrived is kept even if the connection has gone: at QoS 0 it would not come again.
@@ -127,6 +158,11 @@ class Receiver:
                 self._unacknowledged, self._size = [], 0
             if self._refusal or not is_connected:
                 raise GasledgerError(self._refusal or "the connection was lost")
+            if self._is_subscribed and time.monotonic() >= tick_at:
+                tick_at = time.monotonic() + _TICK_S
+                for listener, link in self._links.items():
+                    listener.tick(link)
+                    link.commit()
 
     def _gather(self) -> bool:
         """Read until a commit is due. Returns whether the connection stands."""
@@ -142,28 +178,41 @@ class Receiver:
                 wait = (min(due, self._last_arrival + _SILENCE_S) if is_backlog else due) - time.monotonic()
                 if wait <= 0 or len(self._unacknowledged) >= _COMMIT_MESSAGES or self._size >= _COMMIT_BYTES:
                     break
+            elif self._links and time.monotonic() >= started + _TICK_S:
+                break
             if not self._client.socket() or self._client.loop(wait) != MQTTErrorCode.MQTT_ERR_SUCCESS:
                 return False
         return True
 
+    def _is_heard(self, message: MQTTMessage) -> bool:
+        """Gives it to the devices whose topic it has, if there are any."""
+        listeners = [listener for listener in self._links if topic_matches_sub(listener.topic_filter, message.topic)]
+        for listener in listeners:
+            listener.hear(self._links[listener], message.topic, bytes(message.payload), retained=message.retain)
+        return bool(listeners)
+
     def _commit(self, database: Database) -> bool:
         """False if we are told to stop before the database takes them."""
         received = now()
-        messages = [
-            (station_of(self._broker, message.topic), Message(message.topic, received, bytes(message.payload)))
-            for message in self._unacknowledged
-        ]
+        plain = [message for message in self._unacknowledged if not self._is_heard(message)]
+        messages = [(station_of(self._broker, m.topic), Message(m.topic, received, bytes(m.payload))) for m in plain]
+        links = list(self._links.values()) if len(plain) < len(self._unacknowledged) else []
         while True:
             try:
-                append_messages(database, messages)
+                with spooling(database) as connection:
+                    spool_messages(connection, messages)
+                    for link in links:
+                        link.write(connection)
                 break
             except Exception as error:
                 self._storing.failed(error)
                 if self._stop.wait(min(self._storing.pause_s, 5)):
                     return False
         self._storing.passed()
-        self._messages.inc(len(messages))
-        if not self._has_warned_of_qos and (weak := next((m for m in self._unacknowledged if m.qos == 0), None)):
+        for link in links:
+            link.written()
+        self._messages.inc(len(self._unacknowledged))
+        if not self._has_warned_of_qos and (weak := next((m for m in plain if m.qos == 0), None)):
             self._has_warned_of_qos = True
             message = f"broker {self._broker}: messages on {weak.topic} come at QoS 0 and can be lost; publish at QoS 1"
             log(logging.WARNING, "qos_0", message, broker=str(self._broker))

@@ -1,4 +1,4 @@
-"""The main process: receives messages, keeps the workers running, serves metrics, and stops it all in order.
+"""The main process: hears brokers and devices, keeps the workers running, serves metrics, and stops it in order.
 
 Workers are processes because a thread that computes would starve the one that reads from the network.
 """
@@ -13,6 +13,10 @@ from contextlib import suppress
 from multiprocessing.connection import wait
 from pathlib import Path
 
+from gasledger.drivers.devices.protocols import readers
+from gasledger.drivers.devices.reader import Client, Listener
+from gasledger.drivers.notices.sending import sending_notices
+from gasledger.drivers.watch.devices import follow_device
 from gasledger.drivers.watch.logs import LogFormat, Trouble, log, start_logging
 from gasledger.drivers.watch.metrics import Metrics
 from gasledger.drivers.watch.receiver import Receiver
@@ -67,25 +71,37 @@ class _WorkerProcess:
 def watch(root: Path | None, workers: int | None, metrics_address: tuple[str, int] | None, form: LogFormat) -> None:
     """Until SIGTERM or SIGINT. A mistake in the settings is raised at once; any later fault is logged and retried."""
     folder, metrics, stop = SiteFolder.find(root), Metrics(), threading.Event()
-    receivers = [Receiver(broker, folder.root, metrics, stop) for broker in folder.settings.brokers]
+    devices = readers(folder)
+    listeners = [reader for reader in devices if isinstance(reader, Listener)]
+    receivers = [
+        Receiver(broker, folder.root, metrics, stop, [each for each in listeners if each.broker is broker])
+        for broker in folder.settings.brokers
+    ]
     if metrics_address:
         metrics.serve(metrics_address)
-    start_logging(folder, form)
+    start_logging(folder, form, [secret for reader in devices for secret in reader.secrets])
     signals: list[int] = []
     for each in (signal.SIGINT, signal.SIGTERM):
         signal.signal(each, lambda number, _frame: signals.append(number))
     if (workspace := _open(folder, signals)) is None:
         return
-    metrics.watch_queues(workspace.database)
+    metrics.watch_database(workspace.database, folder.settings.devices)
     count = workers or min(os.cpu_count() or 1, 1 + len(folder.station_ids()) // _STATIONS_PER_WORKER)
     processes = [_WorkerProcess(folder.root, number, count, form) for number in range(count)]
     threads = [threading.Thread(target=r.run, args=[workspace.database], daemon=True) for r in receivers]
+    threads += [
+        threading.Thread(target=follow_device, args=[reader, workspace.database, stop], daemon=True)
+        for reader in devices
+        if isinstance(reader, Client)
+    ]
     try:
         for thread in threads:
             thread.start()
-        log(logging.INFO, "started", f"watching {folder.root}", workers=count, brokers=len(receivers))
-        while not signals:
-            _attend(processes, metrics, restart=True)
+        counts = {"workers": count, "brokers": len(receivers), "devices": len(devices)}
+        log(logging.INFO, "started", f"watching {folder.root}", **counts)
+        with sending_notices(workspace, lambda line: log(logging.WARNING, "notice", line)):
+            while not signals:
+                _attend(processes, metrics, restart=True)
         log(logging.INFO, "stopping", "stopping; a second signal ends it at once, and loses nothing")
         stop.set()
         deadline = time.monotonic() + _STOP_S

@@ -1,6 +1,7 @@
 """Messages between their acknowledgement and the delivery that they become part of."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, func, select
@@ -32,11 +33,20 @@ class Spooled(NamedTuple):
         return sum(len(message.payload) for message in self.messages)
 
 
-def append_messages(database: Database, messages: Sequence[tuple[str, Message]]) -> None:
-    """Commit messages, each with its station. Under one lock, so that ids appear in rising order."""
-    rows = [{"station": station, "size": len(message.payload), **message._asdict()} for station, message in messages]
-    with database.writing(_LOCK) as connection:
+def spooling(database: Database) -> AbstractContextManager[Connection]:
+    """A transaction under the spool's one lock, so that ids appear in rising order."""
+    return database.writing(_LOCK)
+
+
+def spool_messages(connection: Connection, messages: Sequence[tuple[str, Message]]) -> None:
+    """Each with its station. Call it within `spooling`."""
+    if rows := [{"station": station, "size": len(m.payload), **m._asdict()} for station, m in messages]:
         connection.execute(spool.insert(), rows)
+
+
+def append_messages(database: Database, messages: Sequence[tuple[str, Message]]) -> None:
+    with spooling(database) as connection:
+        spool_messages(connection, messages)
 
 
 def read_spool(

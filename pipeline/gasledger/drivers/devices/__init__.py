@@ -1,0 +1,1 @@
+"""Reads the instruments themselves, and puts what they said into the spool. Nothing is written to them."""

@@ -1,0 +1,1 @@
+"""What devices said, as the spool and the originals keep it, to readings."""
