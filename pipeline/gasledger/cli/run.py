@@ -27,6 +27,7 @@ def run(
     ] = None,
 ) -> None:
     """Process whatever is new in the inbox or the station files."""
+    from gasledger.drivers.notices.sending import send_notices
     from gasledger.drivers.steps import run_site
     from gasledger.store.workspace import Workspace
 
@@ -40,6 +41,7 @@ def run(
             _requeue(workspace, station_id, recompute)
         with progress_bars() as progress:
             report = run_site(workspace, station, progress)
+        report.notes += send_notices(workspace).failures
         finish_run(workspace, report, station)
 
 

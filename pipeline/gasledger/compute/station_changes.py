@@ -3,9 +3,11 @@
 from sqlalchemy import Connection, delete, select
 
 from gasledger.compute.affected import affected_ranges
-from gasledger.core.instants import DAWN, FOREVER
+from gasledger.core.instants import DAWN, DAY, FOREVER
 from gasledger.station.calendar import Period
+from gasledger.station.sources import edition_of
 from gasledger.station.station import Station
+from gasledger.station.units import READING_EDITION
 from gasledger.store.database import Database
 from gasledger.store.lake.published import mark_unpublished
 from gasledger.store.lake.segments import find_segments
@@ -44,6 +46,7 @@ def requeue(database: Database, station_id: str, period: Period, cause: str) -> 
         if version is None:
             return
         calendar = version.calendar
+        _queue_old_readings(connection, station_id, *calendar.span(period))
         held = set(connection.scalars(select(day_sums.c.gas_day).where(day_sums.c.station == station_id)))
         for start, end in _ranges_with_data(connection, version.parse()):
             held.update(Period(calendar.day_of(start), calendar.day_of(end - 1)).days())
@@ -52,6 +55,16 @@ def requeue(database: Database, station_id: str, period: Period, cause: str) -> 
         mark_unpublished(connection, station_id, days)
         for day in days:
             refresh_day_sums(connection, station_id, day)
+
+
+def _queue_old_readings(connection: Connection, station_id: str, start: int, end: int) -> None:
+    """Deliveries that an earlier edition read are read again, since it may have taken their times otherwise."""
+    queued = set(connection.scalars(select(rereads.c.delivery).where(rereads.c.station == station_id)))
+    for delivery in find_deliveries(connection, station_id):
+        first, last = delivery.first_time, delivery.last_time
+        bears = not delivery.accepted or (first is not None and first < end + DAY and (last or 0) >= start - DAY)
+        if bears and edition_of(delivery.fingerprint) < READING_EDITION and delivery.entry not in queued:
+            connection.execute(rereads.insert(), {"station": station_id, "delivery": delivery.entry})
 
 
 def _ranges_with_data(connection: Connection, *versions: Station) -> set[tuple[int, int]]:
@@ -100,7 +113,7 @@ def _queue_rereads(connection: Connection, old: Station, new: Station) -> None:
     rows = [
         {"station": new.id, "delivery": delivery.entry}
         for delivery in find_deliveries(connection, new.id)
-        if not delivery.accepted or delivery.fingerprint != spec.fingerprint(delivery.name)
+        if not delivery.accepted or not spec.still_gives(delivery.fingerprint, delivery.name)
     ]
     connection.execute(delete(rereads).where(rereads.c.station == new.id))
     if rows:

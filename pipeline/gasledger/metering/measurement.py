@@ -54,12 +54,13 @@ def measure(window: Window, run: str, analyses: Analyses, gas: GasModel) -> Meas
     pieces = samples.select(timeline.samples)
     zero = pieces.signal == 0
     idle = zero if pieces.slow is None else pieces.slow | zero
-    analysis, estimates = analysis_at(window, run, analyses, timeline, pieces.time)
+    moments = pieces.moments
+    analysis, estimates = analysis_at(window, run, analyses, timeline, moments)
     # An entered quantity is added to an entered flow of zero, and does need the gas's state.
     still = zero & (not isinstance(settings.runs[run].meter, EnteredFlow))
     channels = dict(pieces.extras)
     for channel, condition in conditions.items():
-        channels[channel], found = condition.at(timeline, pieces.time, idle, still)
+        channels[channel], found = condition.at(timeline, moments, idle, still)
         estimates += found
     estimates += pieces.estimates
     inputs = Inputs(pieces.signal, channels, analysis)

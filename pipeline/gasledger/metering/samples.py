@@ -7,6 +7,14 @@ import numpy as np
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.uncertainty.budget import RECTANGULAR, Source
 
+# What period records add to a meter's samples, in `MeterSamples.extras`.
+FLOWING_SHARE = "flowing_share"
+"""The part of a sample's time for which its signal applied. In the rest, nothing flowed."""
+FILED_OFFSET = "filed_offset"
+"""From a sample's start to the time under which the other channels of its record are filed, in microseconds."""
+OF_DEVICE = "device_"
+"""Before a quantity's name: its mean rate by the device's own reckoning."""
+
 
 @dataclass(frozen=True)
 class Influence:
@@ -62,6 +70,12 @@ class MeterSamples:
     """The standard volume per second by the device's own conversion."""
     range_checked: bool = False
     """False where only the conversion tells the flow that a signal stands for."""
+
+    @property
+    def moments(self) -> Ints:
+        """The times at which to look up each sample's pressure, temperature and analysis."""
+        offset = self.extras.get(FILED_OFFSET)
+        return self.time if offset is None else np.maximum.accumulate(self.time + offset.astype(np.int64))
 
     def select(self, rows: Ints | slice) -> "MeterSamples":
         def pick(arrays: dict[str, Floats]) -> dict[str, Floats]:

@@ -55,7 +55,7 @@ class Run(Table):
 
     @model_validator(mode="after")
     def _has_what_it_needs(self) -> Self:
-        if self.pressure is None and self.density is None:
+        if self.pressure is None and self.density is None and self.meter.measures == "actual_volume":
             raise GasledgerError('add the table `pressure`, with kind = "gauge" or "absolute"; or `density`')
         for table in ("pressure", "temperature"):
             if self.meter.needs_line_conditions and getattr(self, table) is None:

@@ -5,7 +5,7 @@ import numpy as np
 from gasledger.core.arrays import Floats, Ints
 from gasledger.core.instants import DAWN, microseconds
 from gasledger.metering.reach import longest_bridge, short_gap_margin
-from gasledger.metering.samples import MeterSamples, estimate_of
+from gasledger.metering.samples import OF_DEVICE, MeterSamples, estimate_of
 from gasledger.metering.timeline import grid_within
 from gasledger.metering.window import ReadMeter, Window
 from gasledger.station.meters.base import Meter
@@ -84,6 +84,9 @@ def _filled(window: Window, run: str, meter: Meter, samples: MeterSamples) -> Me
 def _forget_neighbour(samples: MeterSamples, new: Ints) -> None:
     """The new samples began as copies of the one before their gap."""
     for values in samples.diagnostics.values():
+        values[new] = np.nan
+    of_device = [values for name, values in samples.extras.items() if name.startswith(OF_DEVICE)]
+    for values in of_device if samples.device_rate is None else (*of_device, samples.device_rate):
         values[new] = np.nan
     for estimate in samples.estimates:
         estimate.where[new] = False

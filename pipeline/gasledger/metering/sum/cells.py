@@ -13,6 +13,7 @@ from gasledger.errors import GasledgerError
 from gasledger.metering.measurement import Measurement
 from gasledger.metering.results.columns import DEVICE_VOLUME, FIXED_POINT, quantity_column
 from gasledger.metering.results.interval import Interval
+from gasledger.metering.samples import FLOWING_SHARE
 from gasledger.metering.sum.contributions import contributions
 
 # More digits would only record rounding noise.
@@ -48,14 +49,18 @@ def sum_cells(measurement: Measurement) -> list[Part]:
     known = {quantity: np.isfinite(rate) for quantity, rate in rates.items()}
     converted = np.logical_and.reduce(list(known.values()))
     covered = timeline.sum(spans * converted).tolist()
-    flowing = timeline.sum(spans * (np.abs(rates["actual_volume"]) > 0)).tolist()
+    share = measurement.inputs.channels.get(FLOWING_SHARE)
+    applied = spans if share is None else np.rint(spans * np.nan_to_num(share)).astype(np.int64)
+    flowing = timeline.sum(applied * (np.abs(rates["actual_volume"]) > 0)).tolist()
     parts = [Part(*cell) for cell in zip((timeline.counts > 0).tolist(), covered, flowing, strict=True)]
 
     signed = {
         quantity: np.where(known[quantity] if quantity == "actual_volume" else converted, rate, 0.0) * timeline.seconds
         for quantity, rate in rates.items()
     }
-    has_actual = (timeline.sum(known["actual_volume"]) > 0).tolist()
+    has_actual = timeline.sum(known["actual_volume"]) > 0
+    if (unknown := measurement.conversion.without_line) is not None:
+        has_actual &= timeline.sum(unknown) == 0
     for direction, sign in zip(DIRECTIONS, (1.0, -1.0), strict=True):
         totals = {quantity: [0.0] * len(parts) for quantity in signed}
         if (sign * signed["actual_volume"] > 0).any():

@@ -39,6 +39,8 @@ class Meter(Instrument, MeterChecks):
     """The inputs of its equation that may have errors, each with its dimension."""
     signal_name: ClassVar[str] = "flow"
     """Which of them the samples carry."""
+    measures: ClassVar[str] = "actual_volume"
+    """The quantity that its signal gives without the gas's state."""
 
     type: str
     sample_period: Duration
