@@ -215,7 +215,10 @@ class OpcUaReader(Client):
             handles = await subscription.subscribe_data_change(
                 list(nodes.values()), queuesize=_QUEUED, sampling_interval=self.device.every * 1000
             )
-            first_id, keys = subscription.subscription_id, dict(zip(map(id, nodes.values()), nodes, strict=True))
+            first_id, keys = (
+                subscription.subscription_id,
+                {handle: key for key, handle in zip(nodes, handles, strict=True) if isinstance(handle, int)},
+            )
             problems = {k: f"{k}: {h.name}" for k, h in zip(nodes, handles, strict=True) if not isinstance(h, int)}
             started = await client.get_node(self._ua.ObjectIds.Server_ServerStatus_StartTime).read_value()
             for key in nodes.keys() & holds.held.keys() - problems.keys():
@@ -229,9 +232,9 @@ class OpcUaReader(Client):
                 if inbox.fault or subscription.subscription_id != first_id:
                     raise GasledgerError(f"{self._url}: {inbox.fault or 'the subscription was lost'}")
                 items = []
-                for node, said in inbox.take():
-                    key = keys[id(node)]
-                    item = self._item(key, said, clock)
+                for change in inbox.take():
+                    key = keys[change.subscription_data.server_handle]
+                    item = self._item(key, change.monitored_item.Value, clock)
                     stamped = item["time"]
                     if key in awaited:
                         # A subscription starts with the present value, however old its stamp.
@@ -340,18 +343,18 @@ class _Inbox:
     """asyncua calls it. After a `fault` we connect anew, and the history fills what was missed."""
 
     def __init__(self) -> None:
-        self._changes: list[tuple[Any, Any]] = []
+        self._changes: list[Any] = []
         self.fault: str | None = None
 
-    def datachange_notification(self, node: Any, _value: Any, data: Any) -> None:
+    def datachange_notification(self, _node: Any, _value: Any, data: Any) -> None:
         said = data.monitored_item.Value
         if said.StatusCode and said.StatusCode.value & _OVERFLOW == _OVERFLOW:
             self.fault = "the server's queue of changes has overflowed"
-        self._changes.append((node, said))
+        self._changes.append(data)
 
     def status_change_notification(self, status: Any) -> None:
         self.fault = f"the subscription has ended: {status.Status.name}"
 
-    def take(self) -> list[tuple[Any, Any]]:
+    def take(self) -> list[Any]:
         changes, self._changes = self._changes, []
         return changes
