@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import re
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Annotated, Any, Literal
@@ -125,7 +126,7 @@ class OpcUaReader(Client):
             if self._user:
                 client.set_user(self._user)
                 client.set_password(os.environ[self.device.password_env])
-            await client.connect()
+            await self._connect(client)
             try:
                 yield client
             finally:
@@ -134,13 +135,21 @@ class OpcUaReader(Client):
         except (OSError, self._ua.UaError) as error:
             raise GasledgerError(f"{self._url}: {self._cause(error)}") from None
 
+    async def _connect(self, client: Any) -> None:
+        try:
+            await client.connect()
+        except (ConnectionError, self._ua.UaError) as error:
+            # Having just listed its endpoints, a server that distrusts us may say so, or merely hang up.
+            is_distrust = isinstance(error, ConnectionError) or re.search("BadSecurityChecks|BadCertif", str(error))
+            if self.device.security == "none" or not is_distrust:
+                raise
+            raise GasledgerError(f"{self._url}: {self._cause(error)}; the server must trust {self._own_name}") from None
+
     def _cause(self, error: Exception) -> str:
         if isinstance(error, TimeoutError):
             return f"no answer within {self.device.timeout:g} s"
         if isinstance(error, OSError) and error.errno and error.errno > 0:
             return os.strerror(error.errno)
-        if self.device.security != "none" and any(word in str(error) for word in ("BadSecurityChecks", "BadCertif")):
-            return f"{error}; the server must trust {self._own_name}"
         return str(error) or "the connection was lost"
 
     async def _secure(self, client: Any) -> None:
