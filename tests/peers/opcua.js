@@ -4,7 +4,7 @@ const fs = require("fs");
 const ua = require("node-opcua");
 
 async function main() {
-  const manager = (rootFolder) => new ua.OPCUACertificateManager({ rootFolder, disableFileWatchers: false });
+  const manager = (rootFolder) => new ua.OPCUACertificateManager({ rootFolder });
   const server = new ua.OPCUAServer({
     host: "127.0.0.1",
     hostname: "127.0.0.1",

@@ -111,11 +111,10 @@ def test_no_value_stands_while_the_server_is_dead(site, server):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("policy", ["Basic256Sha256", "Aes256Sha256RsaPss"])
-def test_each_side_must_trust_the_other_and_the_password_comes_from_the_environment(site, server, monkeypatch, policy):
+def test_each_side_must_trust_the_other_and_the_password_comes_from_the_environment(site, server, monkeypatch):
     def probe(more=""):
         (site.root / "gasledger.toml").write_text("")
-        keys = f'url = "opc.tcp://meter@{HOST}:{server.port}"\npolicy = "{policy}"\n{more}{NODES}'
+        keys = f'url = "opc.tcp://meter@{HOST}:{server.port}"\n{more}{NODES}'
         return add_device(site.station(), keys, kind="opcua").command("probe", "d", "--format=json")
 
     assert "GASLEDGER_OPCUA_PASSWORD is not set" in probe().err
@@ -128,8 +127,12 @@ def test_each_side_must_trust_the_other_and_the_password_comes_from_the_environm
     assert "the server must trust certificates/gasledger.der" in probe(trusting).err
     for rejected in server.folder.glob("pki/rejected/*"):
         shutil.move(rejected, server.folder / "pki/trusted/certs")
-    result = wait_for(lambda: (result := probe(trusting)).status == 0 and result, lambda: probe(trusting).err, 30)
-    assert [row["value"] for row in json.loads(result.out)] == [100, 50, 283]
+    server.stop()
+    server.start()
+    for keys in ("", 'security = "sign"', 'policy = "Aes128Sha256RsaOaep"', 'policy = "Aes256Sha256RsaPss"'):
+        result = probe(f"{trusting}\n{keys}")
+        assert result.status == 0, result.err
+        assert [row["value"] for row in json.loads(result.out)] == [100, 50, 283]
     monkeypatch.setenv("GASLEDGER_OPCUA_PASSWORD", "s3cret-wrong")
     refused = probe(trusting)
     assert (refused.status, "AccessDenied" in refused.err, "s3cret" in refused.err) == (1, True, False)

@@ -226,7 +226,29 @@ def test_messages_that_come_again_change_nothing(bench):
         bench.hear(*message)
     assert (bench.flows(), bench.link.events, bench.link.problem) == (before, [], None)
     assert before[-1] == (30, 135)
-    assert steps(stored(bench.site, "pressure")) == [5e6]
+    assert steps(stored(bench.site, "pressure")) == [5e6, None, 5e6]
+
+
+def test_a_birth_that_another_host_has_asked_for_interrupts_nothing(bench):
+    bench.gateway.born(0, 100)
+    bench.wait(10)
+    bench.gateway.session -= 1
+    bench.gateway.born(10, 110)
+    assert bench.flows() == [(0, 100), (10, 110)]
+
+
+def test_a_node_may_have_the_metrics_itself(bench):
+    settings = bench.site.root / "gasledger.toml"
+    settings.write_text(settings.read_text().replace('device = "fc"', ""))
+    bench.restart()
+    for session, minute in enumerate((0, 10)):
+        bench.gateway.seq = 0
+        values = {"bdSeq": session, "Line/FT": 100 + minute}
+        bench.gateway.say("NBIRTH", minute, [{"name": k, "type": "Int32", "value": v} for k, v in values.items()], "")
+        bench.gateway.say("NDATA", minute + 1, [{"name": "Line/FT", "type": "Int32", "value": -minute}], "")
+        bench.wait(9)
+    assert bench.flows() == [(0, 100), (1, 0), (10, None), (10, 110), (11, -10)]
+    assert "its birth has no metric 'Line/PT'" in bench.link.problem
 
 
 def test_a_retained_birth_does_not_show_that_its_node_is_alive(bench):

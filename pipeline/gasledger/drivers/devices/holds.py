@@ -59,9 +59,10 @@ class Holds:
         )
         if old and time < old["since"]:
             # The newest value is the present one, whatever its stamp.
-            hold["since"] = hold["restated"] = clock
-            hold["delay"] = 0
-            self._say(hold, clock, value)
+            # It must follow the bad reading that ended the old one, unless the clock has been set back.
+            present = old["since"] + 1 if 0 <= old["since"] - clock < _IN_FLIGHT else clock
+            hold["since"], hold["restated"], hold["delay"] = present, present, 0
+            self._say(hold, present, value)
         elif old:
             self._restate(old, min(time - 1, clock))
             self._put_right(hold, old, time, value)

@@ -80,7 +80,7 @@ class OpcUaReader(Client):
         self._asyncua = import_extra("asyncua", "opcua")
         self._ua, self._targets = self._asyncua.ua, targets(device.nodes, device.run, "nodes")
         # It would log a traceback for each lost connection, which we report once.
-        logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+        logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
         for key, point in device.nodes.items():
             try:
                 self._ua.NodeId.from_string(point.node)

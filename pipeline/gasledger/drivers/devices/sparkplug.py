@@ -94,7 +94,8 @@ class SparkplugReader(Listener):
             # The will of an earlier connection may come after the next birth.
             if None in (session, memory.get("session")) or session == memory["session"]:
                 self._keep(link, topic, payload, [], None, is_read=False)
-                self._die(link, holds, self._clock(), "its node has died")
+                self._die(link, holds, self._clock() or memory.get("alive_until", 0), "its node has died")
+                memory["last"] = self._heard = None
             return
         birth = _birth(metrics, stamp) if kind.endswith("BIRTH") and is_ours else memory.get("birth")
         if birth and stamp and stamp < (birth["time"] or 0) and self._is_repeat(memory, kind, message, payload):
@@ -107,7 +108,9 @@ class SparkplugReader(Listener):
             return
         clock = stamp or self._clock() or now()
         if kind == "NBIRTH":
-            self._die(link, holds, clock if self._heard and session == memory.get("session") else None, None)
+            # Any host may ask for a birth. On the same connection it interrupts nothing.
+            if not (self._heard and session is not None and session == memory.get("session")):
+                self._die(link, holds, min(memory.get("alive_until", 0), clock - 1), None)
             memory["session"] = session
         else:
             self._check_sequence(link, holds, message, clock)
@@ -165,12 +168,9 @@ class SparkplugReader(Listener):
             if (instant := time_of(metric, clock if birth else None)) is not None:
                 holds.report(self._keys[metric.name or ""], instant, metric.value, clock)
 
-    def _die(self, link: Link, holds: Holds, clock: int | None, cause: str | None) -> None:
-        """Without a `clock`, nothing is known since the node was last seen alive."""
-        holds.lapse(clock or link.memory.get("alive_until", 0), cause or "its node was born again")
+    def _die(self, link: Link, holds: Holds, time: int, cause: str | None) -> None:
+        holds.lapse(time, cause or "its node was born again")
         link.memory |= {"birth": None, "death": cause, "resumable": []}
-        if cause == "its node has died":
-            link.memory["last"] = self._heard = None
         link.problem = self._problem(link.memory)
 
     def _problem(self, memory: dict[str, Any]) -> str | None:
