@@ -1,6 +1,7 @@
 """The connection to a Modbus device: TCP, a serial line, or a serial line behind a terminal server."""
 
 import logging
+import select
 import socket
 import struct
 import threading
@@ -95,20 +96,21 @@ class Line:
     def acknowledge(self, unit: int, coil: int) -> None:
         """The one thing that is ever written."""
         request = import_extra("pymodbus.pdu.bit_message", "modbus").WriteSingleCoilRequest
-        self._ask(unit, request(dev_id=unit, address=coil, bits=[True]), may_repeat=False)
+        self._ask(unit, request(dev_id=unit, address=coil, bits=[True]))
 
     def close(self) -> None:
         with self._lock:
             self._client.close()
 
-    def _ask(self, unit: int, request: Any, *, may_repeat: bool = True) -> Any:
+    def _ask(self, unit: int, request: Any) -> Any:
         time.sleep(max(self._quiet_until.get(unit, 0) - time.monotonic(), 0))
         with self._lock:
             try:
-                reply = self._exchange(request, may_repeat=may_repeat and self._client.connected)
+                self._connect()
+                reply = self._client.execute(False, request)
             except (self._errors.ModbusException, OSError) as error:
                 self._client.close()
-                if self._url.scheme != "tcp":
+                if self._url.scheme != "tcp" and isinstance(error, self._errors.ModbusIOException):
                     # RTU does not number its replies, so a late one could pass for the answer to the next request.
                     self._quiet_until[unit] = time.monotonic() + self._wiring.timeout
                 raise GasledgerError(f"{self._wiring.url}: {self._cause(error, unit)}") from None
@@ -122,25 +124,18 @@ class Line:
             raise GasledgerError(f"{self._wiring.url}: unit {unit} has answered another request")
         raise Refused(f"the device refuses address {request.address}: {_EXCEPTIONS.get(code, f'code {code}')}", code)
 
-    def _exchange(self, request: Any, *, may_repeat: bool) -> Any:
-        if not self._client.connected:
-            self._connect()
-        try:
-            return self._client.execute(False, request)
-        except (self._errors.ConnectionException, ConnectionError):
-            if not may_repeat:
-                raise
-        # Devices close connections that are idle.
-        self._client.close()
-        return self._exchange(request, may_repeat=False)
-
     def _connect(self) -> None:
-        # pymodbus only says whether it could connect, and not why.
-        if self._url.scheme != "rtu":
+        if self._url.scheme == "rtu":
+            if not self._client.connect():
+                raise OSError("the port cannot be opened; check its name, its permissions and that nothing else has it")
+            return
+        # Devices close connections that are idle. Bytes that nobody asked for would pass for the next reply.
+        if self._client.connected and select.select([self._client.socket], [], [], 0)[0]:
+            self._client.close()
+        if not self._client.connected:
+            # pymodbus would only say whether it could connect, and not why.
             address = self._url.hostname, self._url.port or 502
             self._client.socket = socket.create_connection(address, self._wiring.timeout)
-        elif not self._client.connect():
-            raise OSError("the port cannot be opened; check its name, its permissions and that nothing else uses it")
 
     def _cause(self, error: Exception, unit: int) -> str:
         if isinstance(error, OSError):
