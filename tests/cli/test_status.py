@@ -92,3 +92,12 @@ def test_a_database_that_cannot_be_reached_shows_no_password(site, url):
     assert result.status == 1
     assert "database" in result.err
     assert "s3cret" not in result.err
+
+
+def test_items_to_review_are_shown_and_need_no_attention_of_a_monitor(site):
+    readings = flow_table(minutes=24 * 60, pressure=lambda row: 5000 if row < 60 else "Bad")
+    site.station().deliver("day.csv", readings)
+    site.run()
+    (item,) = site.rows("review", "list")
+    assert site.rows("status")[0]["review_items"] == 1
+    assert f"see `gasledger review list`\n{item['id']}: " in site.ok("status").out

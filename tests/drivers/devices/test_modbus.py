@@ -13,7 +13,7 @@ import pytest
 
 from tests.devices import FlowComputer, add_device, following, health, spooled, steps, stored
 from tests.peers import ModbusSerial, words
-from tests.servers import HOST, free_port, wait_for
+from tests.servers import HOST, Postgres, free_port, wait_for
 from tests.sites import FLOW_STATION
 from tests.watching import GASLEDGER, Watch
 
@@ -184,6 +184,19 @@ def test_a_silent_device_holds_up_no_other_and_an_idle_connection_may_be_closed(
             waiting.close()
 
 
+def test_units_on_one_line_take_turns_and_a_dead_one_stops_no_other(site):
+    with FlowComputer() as line:
+        line.registers |= {0: 0x42C8, 1: 0}
+        line.silent_units = {2}
+        for unit in (1, 2):
+            keys = f'url = "{line.url}"\nunit_id = {unit}\nevery = "50 ms"\ntimeout = "0.2 s"\n{FLOW}'
+            add_device(site.station(), keys, f"unit{unit}")
+        with following(site):
+            wait_for(lambda: "no valid answer from unit 2" in health(site, "unit2")["problem"], "a timeout")
+            wait_for(lambda count=spooled(site): spooled(site, "%unit1") >= count + 5, "polls")
+    assert spooled(site, "%unit2") == 0
+
+
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
@@ -233,6 +246,22 @@ def test_watch_goes_on_after_the_device_has_been_killed(site):
             watch.stop()
     assert steps(stored(site, "flow", 3600)) == [100, 200]
     site.ok("audit", "verify")
+
+
+@pytest.mark.slow
+def test_polls_wait_in_memory_while_the_database_is_away(site):
+    with Postgres() as database, FlowComputer() as device:
+        site.station().use_database(database.url())
+        device.registers |= {0: 0, 1: 0}
+        device.before = lambda *_: device.registers.update({1: device.registers[1] + 1})
+        add_device(site, f'url = "{device.url}"\nevery = "50 ms"\ntimeout = "30 s"\n{FLOW.replace("float", "uint")}')
+        with following(site):
+            wait_for(lambda: spooled(site), "a poll")
+            database.stop(signal.SIGQUIT)
+            wait_for(lambda count=len(device.frames): len(device.frames) > count + 20, "more polls")
+            database.start()
+        site.run()
+        assert steps(stored(site, "flow", 3600)) == list(range(1, len(device.frames) + 1))
 
 
 @pytest.mark.slow

@@ -92,6 +92,19 @@ def test_history_fills_the_time_for_which_watch_was_dead_and_undoes_no_correctio
 
 
 @pytest.mark.slow
+def test_a_long_history_comes_in_pages(site, server):
+    with following(unsecured(site, server)):
+        wait_for(lambda: health(site)["state"] == "ok", "the subscription")
+    first = time.time_ns() // 10**6
+    missed = {server.set("FT", 1000 + n, first + n) * 1000: 1000 + n for n in range(2500)}
+    time.sleep(3)
+    with following(site):
+        wait_for(lambda: health(site)["state"] == "ok", "the next subscription")
+    site.run()
+    assert missed.items() <= stored(site, "flow", 3600).items()
+
+
+@pytest.mark.slow
 def test_no_value_stands_while_the_server_is_dead(site, server):
     with following(unsecured(site, server)):
         wait_for(lambda: health(site)["state"] == "ok" and spooled(site), "the subscription")

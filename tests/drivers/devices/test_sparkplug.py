@@ -212,6 +212,15 @@ def test_aliases_outlast_a_restart_and_values_do_if_nothing_was_missed(bench, aw
     assert (list(stored(bench.site, "pressure").values())[-1] is None) == lost
 
 
+def test_a_connection_may_have_been_dead_before_that_was_noticed(bench):
+    bench.gateway.born(0, 100)
+    bench.gateway.flow(9, 500, lost=True)
+    bench.wait(10)
+    bench.reader.lose(bench.link, 120)
+    bench.gateway.flow(11, 120)
+    assert bench.flows() == [(0, 100), (8, None), (11, 120)]
+
+
 def test_messages_that_come_again_change_nothing(bench):
     gateway = bench.gateway
     gateway.born(0, 100)

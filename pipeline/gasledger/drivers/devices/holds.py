@@ -88,6 +88,13 @@ class Holds:
                 hold["since"], hold["lapsed"], hold["restated"] = end, True, end
         self._keep(cause)
 
+    def take_back(self, key: str, time: int) -> None:
+        """A value that has lapsed may have ceased to stand at this earlier time already."""
+        if (hold := self.held.get(key)) and (time := max(time, hold["stamped"] + 1)) < hold["since"]:
+            for instant in (time, *self._minutes(hold, time, hold["since"] - 1)):
+                self._say(hold, instant, None)
+            self._keep("messages were lost")
+
     def resume(self, key: str, time: int, value: float | None, cause: str) -> None:
         """A value that had lapsed is known to have stood at this time."""
         hold = self.held[key]

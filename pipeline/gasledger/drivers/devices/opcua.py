@@ -29,6 +29,8 @@ _PER_MESSAGE = 1000
 # Servers have few sessions to give, and ours may end without a word.
 _SESSION_MS = 60_000
 _OVERFLOW = 0x480
+# Any other refusal of history means that there is none to be had.
+_IS_PASSING = re.compile("Timeout|Busy|TooMany|Unavailable|Session|Connection|Continuation|Halted|Shutdown")
 _MODES = {"sign-and-encrypt": "SignAndEncrypt", "sign": "Sign"}
 
 
@@ -291,7 +293,7 @@ class OpcUaReader(Client):
             for item in items:
                 if item["time"] < lost_at and first is None:
                     before = [item["value"]]
-                else:
+                elif first is None or item["time"] > holds.held[key]["since"]:
                     advance(item["time"])
                     holds.report(key, item["time"], item["value"], item["time"])
             _keep(link, [item for item in items if item["time"] > known])
@@ -303,24 +305,32 @@ class OpcUaReader(Client):
 
     async def _history(self, node: Any, start: int, end: int) -> AsyncIterator[Sequence[Any]]:
         """Page by page. Nothing, if the server keeps none."""
-        ua, onward = self._ua, None
+        ua, onward, has_begun = self._ua, None, False
         # Servers keep times to various precisions.
-        span = {"StartTime": to_datetime(start - 1000), "EndTime": to_datetime(end)}
-        details = ua.ReadRawModifiedDetails(**span, IsReadModified=False, NumValuesPerNode=0, ReturnBounds=False)
+        start -= 1000
         while start < end:
+            details = ua.ReadRawModifiedDetails(
+                IsReadModified=False,
+                StartTime=to_datetime(start),
+                EndTime=to_datetime(end),
+                NumValuesPerNode=_PER_MESSAGE,
+                ReturnBounds=False,
+            )
             try:
                 result = await node.history_read(details, onward)
-            except ua.UaStatusCodeError:
-                if onward:
+                if result.StatusCode.is_bad():
+                    raise ua.UaStatusCodeError(result.StatusCode.value)
+            except ua.UaStatusCodeError as error:
+                if has_begun or _IS_PASSING.search(ua.StatusCode(error.code).name):
                     raise
                 return
-            if result.StatusCode.is_bad() and onward:
-                raise GasledgerError(f"{self._url}: reading history: {result.StatusCode.name}")
             values = getattr(result.HistoryData, "DataValues", None) or []
             yield values
-            if not result.ContinuationPoint or (result.ContinuationPoint == onward and not values):
-                return
-            onward = result.ContinuationPoint
+            onward, has_begun = result.ContinuationPoint, True
+            if not onward:
+                # Some servers cut a full page short without saying so.
+                last = _stamp(values[-1].SourceTimestamp) if len(values) >= _PER_MESSAGE else None
+                start = last + 1 if last and last >= start else end
 
     def probe(self, link: Link, wait_s: float) -> list[Shown]:
         async def read() -> list[Shown]:

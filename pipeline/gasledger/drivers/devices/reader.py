@@ -103,5 +103,5 @@ class Listener(Reader):
         """Time has passed, and the subscription stands."""
 
     @abstractmethod
-    def lose(self, link: Link) -> None:
-        """Messages may be missed from now on, or have been since the last commit."""
+    def lose(self, link: Link, unnoticed_s: float = 0) -> None:
+        """Messages may be missed from now on, or have been since the last commit and for `unnoticed_s` before."""

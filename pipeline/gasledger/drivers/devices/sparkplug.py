@@ -148,7 +148,8 @@ class SparkplugReader(Listener):
         if missed := (message.seq - last["seq"] - 1) % _SEQUENCE:
             # Any value may have changed in them.
             holds.lapse(last["time"], "messages were lost")
-            memory["resumable"] = []
+            for key in memory.pop("resumable", []):
+                holds.take_back(key, max(last["time"] + 1, memory["sure_until"]))
             cause = f"messages lost, by their sequence numbers: at least {missed}"
             link.report("device_loss", "messages", cause, last["time"], max(clock, last["time"]))
         for key in memory.pop("resumable", []):
@@ -209,10 +210,12 @@ class SparkplugReader(Listener):
             Holds(link, self._targets).confirm(clock)
         link.problem = self._problem(link.memory)
 
-    def lose(self, link: Link) -> None:
+    def lose(self, link: Link, unnoticed_s: float = 0) -> None:
         holds, self._heard = Holds(link, self._targets), None
         standing = [key for key, hold in holds.held.items() if not hold["lapsed"]]
-        link.memory["resumable"] = [*link.memory.get("resumable", []), *standing]
+        if standing:
+            link.memory["resumable"] = standing
+            link.memory["sure_until"] = link.memory.get("alive_until", 0) - round(unnoticed_s * SECOND)
         holds.lapse(link.memory.get("alive_until", 0), "the broker was not heard")
 
     def probe(self, link: Link, wait_s: float) -> list[Shown]:

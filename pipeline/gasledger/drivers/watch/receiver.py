@@ -36,6 +36,8 @@ _LINGER_S = 0.05
 # A broker that sends nothing for this long has either no more, or a full in-flight window.
 _SILENCE_S = 0.003
 _TICK_S = 1.0
+# paho gives a silent connection up after twice its keep-alive time.
+_UNNOTICED_S = 120
 _NEVER_EXPIRES = 0xFFFFFFFF
 _LONGEST_ID = 100
 
@@ -96,7 +98,7 @@ class Receiver:
     def _lose(self, cause: str | None) -> None:
         self._is_subscribed = False
         for listener, link in self._links.items():
-            listener.lose(link)
+            listener.lose(link, _UNNOTICED_S if cause else 0)
             if cause:
                 link.problem = f"broker {self._broker}: {cause}"
             link.commit()
