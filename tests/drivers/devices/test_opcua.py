@@ -92,16 +92,19 @@ def test_history_fills_the_time_for_which_watch_was_dead_and_undoes_no_correctio
 
 
 @pytest.mark.slow
-def test_a_long_history_comes_in_pages(site, server):
+def test_a_long_history_comes_in_pages_and_may_be_interrupted(site, server):
     with following(unsecured(site, server)):
         wait_for(lambda: health(site)["state"] == "ok", "the subscription")
     first = time.time_ns() // 10**6
     missed = {server.set("FT", 1000 + n, first + n) * 1000: 1000 + n for n in range(2500)}
     time.sleep(3)
-    with following(site):
-        wait_for(lambda: health(site)["state"] == "ok", "the next subscription")
+    for value in ("1001.0", "3499.0"):
+        with following(site):
+            wait_for(lambda value=value: has_said(site, value), "the history")
     site.run()
-    assert missed.items() <= stored(site, "flow", 3600).items()
+    flows = stored(site, "flow", 3600)
+    assert [flows.get(instant) for instant in missed] == list(missed.values())
+    assert None not in [value for instant, value in flows.items() if instant < max(missed)]
 
 
 @pytest.mark.slow
