@@ -154,6 +154,23 @@ def test_a_repeat_stays_one_when_its_batch_is_read_again_or_packed(site):
     assert site.volumes()[0]["actual_volume_m3"] == 1200
 
 
+def test_a_batch_of_the_first_release_is_read_as_it_was_and_a_new_repeat_of_it_is_known(site, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("gasledger.intake.messages.STREAM_PREFIX", "mqtt://")
+        spool(site.station(), map(record, range(60)))
+        site.deliver("correction.csv", flow_table(flow=1200))
+        site.run()
+        spool(site, map(record, range(60)))
+        site.run()
+    assert site.volumes()[0]["actual_volume_m3"] == pytest.approx(volume(range(60)))
+    site.ok("audit", "verify")
+    site.deliver("again.csv", flow_table(flow=1200) + "\n")
+    site.run()
+    spool(site, map(record, range(60)))
+    site.run()
+    assert site.volumes()[0]["actual_volume_m3"] == 1200
+
+
 def test_a_file_can_put_an_earlier_value_back(site):
     spool(site.station(), [record(minute, **{"flow [m3/h]": 1000}) for minute in range(60)])
     site.deliver("correction.csv", flow_table(flow=1200))

@@ -39,7 +39,6 @@ def computer():
 
 
 def connect(site, computer, tables=HOURLY, keys="", zone="UTC", station=STATION):
-    (site.root / "gasledger.toml").touch()
     keys = f'url = "{computer.url}"\nenron = true\ntimezone = "{zone}"\narchives_every = "50 ms"\n{keys}\n{tables}'
     return add_device(site.station(station), f'timeout = "30 s"\n{keys}')
 
@@ -136,7 +135,7 @@ def test_a_ring_longer_than_a_request_could_count_and_a_pointer_to_the_next(site
 
 @pytest.mark.parametrize("at", range(1, 5))
 def test_a_record_that_is_written_during_the_fetch_is_neither_lost_nor_doubled(site, computer, at):
-    connect(site, computer).station(STATION)
+    connect(site, computer)
     computer.log_hours(range(30))
     computer.before = lambda *_: len(computer.frames) == at and computer.log_hours([30])
     link = visit(site)
@@ -188,10 +187,8 @@ def test_hours_are_billed_once_beside_a_daily_archive_and_a_second_fetch_undoes_
     site.deliver("correction.csv", table("2025-01-10T07:00:00Z", 60, {"volume [m3]": 120}, 3600))
     site.run()
     settings = site.root / "gasledger.toml"
-    settings.write_text(
-        settings.read_text().replace('name = "d"', 'name = "d"\ntime_format = "HHMMSS"').replace("UTC", "Etc/UTC")
-    )
-    fetch(site, 25)
+    settings.write_text(settings.read_text().replace("hourly", "hours"))
+    fetch(site, 24)
     assert shown(site) == [100, 120, *range(102, 124)]
     site.ok("audit", "verify")
 

@@ -1,7 +1,5 @@
 """Fetches what is new in a flow computer's Enron archives and event log."""
 
-import hashlib
-import json
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any
@@ -46,8 +44,7 @@ class Ring:
             "stamped": archive.stamped,
             "layout": self.used,
         }
-        ring = [archive.register_, archive.size, archive.first_index]
-        self._fingerprint = hashlib.sha256(json.dumps([ring, self._reading]).encode()).hexdigest()[:16]
+        self._shape = [archive.register_, archive.size, archive.first_index]
 
     def _after(self, index: int, steps: int = 1) -> int:
         return (index - self._archive.first_index + steps) % self._archive.size + self._archive.first_index
@@ -81,8 +78,7 @@ class Ring:
         cursor = cursors.get(self.name, {})
         if (newest := self.newest(read)) is None:
             return False
-        # After a change of the settings the whole ring is fetched again, and so read by them.
-        cursor = cursor if cursor.get("settings") == self._fingerprint else {}
+        cursor = cursor if cursor.get("shape") == self._shape else {}
         is_intact = bool(cursor) and self.record(read, cursor["index"]).hex() == cursor["data"]
         if is_intact and cursor["index"] == newest:
             return False
@@ -108,7 +104,7 @@ class Ring:
                 self._report_loss(link, end, span[0], was_overwritten=not is_intact)
                 stamp, end, is_intact = span[self._archive.stamped == "end"], span[1], True
         last = {"index": index, "data": records[-1][1].hex(), "stamp": stamp, "end": end}
-        cursors[self.name] = {"settings": self._fingerprint, **last}
+        cursors[self.name] = {"shape": self._shape, **last}
         return index != newest
 
     def _oldest(self, read: Read, newest: int) -> int:
