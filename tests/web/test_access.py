@@ -6,8 +6,8 @@ from sqlalchemy import make_url, text
 
 from gasledger.errors import GasledgerError
 from gasledger.store.workspace import Workspace
+from gasledger.web.access.shared_token import load_token
 from gasledger.web.server import listening
-from gasledger.web.server.access import load_token
 from gasledger.web.server.app import create_app
 from tests.web.serving import serving
 from tests.web.stations import STEADY, TOKEN, client_of, steady_day

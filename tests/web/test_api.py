@@ -163,11 +163,10 @@ def test_hours_of_a_station_with_longer_intervals_are_refused_by_name(site):
 
 def test_answers_keep_to_the_openapi_document(client):
     document = client.get("/api/openapi.json").json()
-    assert document == openapi_document() and len(document["paths"]) == 5
-    for path, methods in document["paths"].items():
-        assert list(methods) == ["get"]
+    assert document == openapi_document()
+    for path in (f"/api/v1/{name}" for name in ("volumes", "budgets", "events", "adjustments", "billing/feed")):
         for address, status in ((path, "200"), (f"{path}?wrong=1", "4XX")):
-            schema = methods["get"]["responses"][status]["content"]["application/json"]["schema"]
+            schema = document["paths"][path]["get"]["responses"][status]["content"]["application/json"]["schema"]
             answer = client.get(address).json()
             assert answer.get("items") or answer["parameter"] == "wrong"
             jsonschema.validate(answer, schema | {"components": document["components"]})

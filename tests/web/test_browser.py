@@ -1,27 +1,16 @@
 """The pages in real Chromium, served by the real command."""
 
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
-from tests.support import unavailable
 from tests.web.serving import serving
 from tests.web.stations import AWKWARD, TOKEN
 
 pytestmark = pytest.mark.slow
 
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 # A4 less the margins, in CSS pixels.
 PRINTED_WIDTH = round((210 - 2 * 14) / 25.4 * 96)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or unavailable("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
 
 
 @pytest.fixture(scope="module")

@@ -9,18 +9,18 @@ from urllib.parse import quote
 from sqlalchemy import Connection
 
 from gasledger.station.calendar import Period
+from gasledger.station.sources import UPLOAD_PREFIX
 from gasledger.store.ledger.deliveries import find_deliveries
 from gasledger.store.ledger.edits import edit_rows
 from gasledger.store.ledger.station_files import StationVersion
 from gasledger.store.tables.ledger import deliveries
 
-_UPLOADS = "upload://"
 _RULE = "this site requires that someone else does"
 
 
 def upload_folder(author: str) -> str:
     """What stands before the name of an uploaded file. No file in an inbox can have such a name."""
-    return f"{_UPLOADS}{quote(author, safe='@ ') if re.search('[/%]', author) else author}/"
+    return f"{UPLOAD_PREFIX}{quote(author, safe='@ ') if re.search('[/%]', author) else author}/"
 
 
 def _is_same(one: str | None, other: str) -> bool:
@@ -57,7 +57,7 @@ def bar_to_approval(
             ):
                 return f"{author} {deed} {name}, and so cannot approve what follows from it; {_RULE}"
     folder = upload_folder(author)
-    for file in find_deliveries(connection, station, deliveries.c.name.startswith(_UPLOADS)):
+    for file in find_deliveries(connection, station, deliveries.c.name.startswith(UPLOAD_PREFIX)):
         span = file.first_time or 0, (file.last_time or 0) + 1
         if _is_same(file.name[: len(folder)], folder) and bears_on_it(file.entry, *span, file.name):
             return f"{author} uploaded {file.name[len(folder) :]}, and so cannot approve what follows from it; {_RULE}"

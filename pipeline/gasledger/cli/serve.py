@@ -16,9 +16,7 @@ app = typer.Typer()
 
 @app.command()
 def serve(
-    host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Any but loopback needs users or a token.")
-    ] = "127.0.0.1",
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="Beyond loopback: with users or a token.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="NUMBER", help="0 takes any free port.")] = 8000,
     token_file: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Holds the token that readers need. Default: GASLEDGER_TOKEN.")
@@ -29,8 +27,8 @@ def serve(
     if not (find_spec("fastapi") and find_spec("uvicorn")):
         raise GasledgerError("`gasledger serve` needs gasledger's extra `web`; install it")
     from gasledger.store.workspace import Workspace
+    from gasledger.web.access.shared_token import load_token
     from gasledger.web.server import listening
-    from gasledger.web.server.access import load_token
 
     token = load_token(token_file)
     with Workspace(site) as workspace, contextlib.suppress(KeyboardInterrupt):

@@ -1,7 +1,7 @@
 """The templates, and how they write numbers, times and names. Everything that they are given is escaped."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cache
@@ -29,6 +29,17 @@ QUANTITY_NAMES = {
 
 def render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(context)
+
+
+def render_in_parts(template: str, ending: str, **context: Any) -> Iterator[str]:
+    """For a page that takes long to work out: a part is given whenever it holds `ending`."""
+    part = ""
+    for piece in _environment().get_template(template).generate(context):
+        part = f"{part}{piece}"
+        if ending in piece:
+            yield part
+            part = ""
+    yield part
 
 
 def fixed(value: float | Decimal | None, places: int = 0, signed: bool = False) -> str:
@@ -127,6 +138,28 @@ def elapsed(start: datetime, end: datetime) -> str:
     return duration(end.timestamp() - start.timestamp())
 
 
+def sentence(message: str) -> str:
+    """One of our own messages, to stand alone. One that begins with a name or an id keeps its spelling.
+
+    >>> sentence("the name is wrong"), sentence("north 2025-10 is closed")
+    ('The name is wrong.', 'north 2025-10 is closed.')
+    """
+    if re.match(r"(the|that|this|there|too|an?|you|no|none|give|only|without|changes|adjustment|edit) ", message):
+        message = message[0].upper() + message[1:]
+    return message if message.endswith((".", "?", ":")) else f"{message}."
+
+
+def for_pages(advice: str) -> str:
+    """Advice that names commands, for someone who has the forms before them.
+
+    >>> for_pages("Check it, then `edit offset` or `edit quantity`; or `review accept` if the figure is right.")
+    'Check it, then offset it or enter a quantity; or accept it if the figure is right.'
+    """
+    for command, words in {"`edit quantity`": "enter a quantity", "`edit`": "an edit"}.items():
+        advice = advice.replace(command, words)
+    return re.sub(r"`(?:edit|review) (\w+)`", r"\1 it", advice)
+
+
 def with_code(message: str) -> Markup:
     """One of our own messages, whose backticks mark what to type.
 
@@ -146,7 +179,20 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    filters = (age, duration, exact, fixed, moment, offset, period_name, significant, two_digits, with_code)
+    filters = (
+        age,
+        duration,
+        exact,
+        fixed,
+        for_pages,
+        moment,
+        offset,
+        period_name,
+        sentence,
+        significant,
+        two_digits,
+        with_code,
+    )
     environment.filters.update({function.__name__: function for function in filters})
     environment.filters.update(words=lambda name: name.replace("_", " "), unit=lambda name: name.replace("m3", "m³"))
     environment.globals.update(

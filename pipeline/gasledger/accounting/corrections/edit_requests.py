@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import get_args
 
 from sqlalchemy import Connection
 
@@ -59,6 +60,13 @@ class EditRequest:
 
 
 def understand(connection: Connection, station: Station, request: EditRequest, number: int) -> Edit:
+    if request.kind not in get_args(Kind):
+        raise GasledgerError(f"no kind of edit '{request.kind}'; {suggestion(request.kind, get_args(Kind))}")
+    # The record must not show a value or a direction that had no effect.
+    if request.kind == "invalidate" and (request.value or request.uncertainty):
+        raise GasledgerError("readings that are invalidated get no value; leave it out, or override them")
+    if request.channel if request.kind == "quantity" else request.reverse:
+        raise GasledgerError("a quantity has no channel, and only a quantity can be in reverse")
     start, end = station.calendar.resolve(request.start), station.calendar.resolve(request.end)
     if end <= start:
         raise GasledgerError("the edit must end after it starts; a date means the start of that gas day")

@@ -47,6 +47,8 @@ class Message:
                 lines.append(f"  {self.url + matter.path if self.url else _one_line(matter.id)}")
             lines += [f"- and {len(of_topic) - _MOST_LISTED} more"] if of_topic[_MOST_LISTED:] else []
         mail.set_content("\n".join(lines) + "\n", cte="quoted-printable")
+        # Folded, a subject may begin with a space, which spoils people's filters.
+        mail.policy = mail.policy.clone(max_line_length=900)
         return mail
 
     def as_json(self) -> bytes:

@@ -1,6 +1,5 @@
 """The JSON API. Its rows are those that the commands of the same names write."""
 
-from collections.abc import Mapping
 from datetime import datetime
 from functools import cache
 from typing import Annotated, Any
@@ -12,50 +11,45 @@ from fastapi.responses import JSONResponse
 from gasledger.accounting.billing import feed as billing
 from gasledger.accounting.billing.feed_schema import line_schema
 from gasledger.accounting.corrections import adjustments
-from gasledger.accounting.formats import json_text
 from gasledger.accounting.results import budgets, events, totals
 from gasledger.metering.results.columns import TOTAL
-from gasledger.web.server import parameters
+from gasledger.web.server import api_closing, downloads, parameters
 from gasledger.web.server.links import API
 from gasledger.web.server.paging import page
 from gasledger.web.server.parameters import Site
-from gasledger.web.server.refusals import ParameterError, Refusal, blaming
-from gasledger.web.server.rows import page_model
+from gasledger.web.server.refusals import REFUSALS, ParameterError, blaming
+from gasledger.web.server.rows import exactly, page_model, row_model
 
 _VERSION = "1"
 _DESCRIPTION = """\
-Read-only. Quantities are exact decimals: parse them as such to have them add up. Null is unknown, never zero.
+Quantities are exact decimals: parse them as such to have them add up. Null is unknown, never zero.
 Times carry the station's offset.
 
-A list comes in pages. While `more` is true, repeat the request with `next_cursor` as `cursor`. All pages show a
-station's ledger as it stood when the first of them reached that station, so no row is repeated or skipped."""
+A list that takes a `cursor` comes in pages. While `more` is true, repeat the request with `next_cursor` as `cursor`.
+All pages show a station's ledger as it stood when the first of them reached that station, so no row is repeated or
+skipped.
 
-router = APIRouter(
-    prefix=API,
-    generate_unique_id_function=lambda route: route.name,
-    responses={
-        "4XX": {"model": Refusal, "description": "The request is refused."},
-        503: {"model": Refusal, "description": "The database cannot be used at present."},
-    },
+A POST needs a user's API token as `Authorization: Bearer`, and that user is recorded as the author. Status 409 says
+that it cannot be done as things stand, as when somebody else came first."""
+
+router = APIRouter(generate_unique_id_function=lambda route: route.name, responses=REFUSALS)
+
+
+@router.get(
+    f"{API}/v{_VERSION}/volumes", name="volumes", response_model=page_model(row_model("Volume", totals.VOLUME_COLUMNS))
 )
-
-
-def _exact(answer: Mapping[str, Any]) -> Response:
-    # FastAPI's own encoder would turn decimals into floats or texts.
-    return Response(json_text(answer), media_type="application/json")
-
-
-@router.get(f"/v{_VERSION}/volumes", name="volumes", response_model=page_model("Volume", totals.VOLUME_COLUMNS))
 def list_volumes(site: Site, asked: Annotated[parameters.Volumes, Query()]) -> Response:
     """Volume, mass and energy with their expanded uncertainty (k = 2): a row for each run, and one for the total."""
     with blaming("by", "total it by"):
         # A period without results takes its runs from the one before, so only one with results can be started from.
         rows = page(site, asked, lambda days: totals.volumes(site, asked.by, days), lambda row: bool(row["coverage"]))
-    return _exact(rows)
+    return exactly(rows)
 
 
 @router.get(
-    f"/v{_VERSION}/budgets", name="budgets", response_model=page_model("Budget", budgets.BUDGET_COLUMNS, value=float)
+    f"{API}/v{_VERSION}/budgets",
+    name="budgets",
+    response_model=page_model(row_model("Budget", budgets.BUDGET_COLUMNS, value=float)),
 )
 def list_budgets(site: Site, asked: Annotated[parameters.Budgets, Query()]) -> Response:
     """Each station's sources of uncertainty over the range, largest first, and then all of them `combined`."""
@@ -63,13 +57,15 @@ def list_budgets(site: Site, asked: Annotated[parameters.Budgets, Query()]) -> R
         raise ParameterError("run", "a run belongs to a station, so give `station` too")
     with blaming("run", "no run"):
         rows = page(site, asked, lambda days: budgets.budget(site, days, asked.run, asked.quantity, asked.direction))
-    return _exact(rows)
+    return exactly(rows)
 
 
-@router.get(f"/v{_VERSION}/events", name="events", response_model=page_model("Event", events.EVENT_COLUMNS))
+@router.get(
+    f"{API}/v{_VERSION}/events", name="events", response_model=page_model(row_model("Event", events.EVENT_COLUMNS))
+)
 def list_events(site: Site, asked: Annotated[parameters.Range, Query()]) -> Response:
     """What was found wrong with the readings: a row for each episode, cut to the range."""
-    return _exact(page(site, asked, lambda days: events.events(site, days)))
+    return exactly(page(site, asked, lambda days: events.events(site, days)))
 
 
 _ADJUSTMENT_TYPES = {
@@ -81,16 +77,18 @@ _ADJUSTMENT_TYPES = {
 
 
 @router.get(
-    f"/v{_VERSION}/adjustments",
+    f"{API}/v{_VERSION}/adjustments",
     name="adjustments",
-    response_model=page_model("Adjustment", adjustments.ADJUSTMENT_COLUMNS, **_ADJUSTMENT_TYPES),
+    response_model=page_model(row_model("Adjustment", adjustments.ADJUSTMENT_COLUMNS, **_ADJUSTMENT_TYPES)),
 )
 def list_adjustments(site: Site, asked: Annotated[parameters.Adjustments, Query()]) -> Response:
     """Changes to closed gas days: old, new, difference, cause, and who decided what."""
-    return _exact(page(site, asked, lambda days: adjustments.adjustments(site, days, asked.status)))
+    return exactly(page(site, asked, lambda days: adjustments.adjustments(site, days, asked.status)))
 
 
-@router.get(f"/v{_VERSION}/billing/feed", name="billing_feed", response_model=page_model("BillingLine", ()))
+@router.get(
+    f"{API}/v{_VERSION}/billing/feed", name="billing_feed", response_model=page_model(row_model("BillingLine", ()))
+)
 def billing_feed(site: Site, asked: Annotated[parameters.Feed, Query()]) -> Response:
     """Final lines and approved adjustments, each exactly once, in the order in which they were billed.
 
@@ -102,10 +100,14 @@ def billing_feed(site: Site, asked: Annotated[parameters.Feed, Query()]) -> Resp
             raise ParameterError(name, "it is empty; give a value, or leave it out")
     with blaming("station", "no station", 404), blaming("cursor", "cursor '"):
         lines, cursor, more = billing.feed(site, asked.cursor, asked.by, asked.station, asked.limit)
-    return _exact({"items": lines, "next_cursor": cursor, "more": more})
+    return exactly({"items": lines, "next_cursor": cursor, "more": more})
 
 
-@router.get("/openapi.json", include_in_schema=False)
+router.include_router(api_closing.router)
+router.include_router(downloads.router)
+
+
+@router.get(f"{API}/openapi.json", include_in_schema=False)
 def show_openapi_document() -> Response:
     return JSONResponse(openapi_document())
 

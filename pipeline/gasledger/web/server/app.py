@@ -1,67 +1,74 @@
-"""The application: pages and API behind one guard, on a database connection that cannot write."""
+"""The application: pages and API behind one guard. Routes that only read get a connection that cannot write."""
 
-from collections.abc import Awaitable, Callable
+import copy
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
 from typing import Any
 
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from sqlalchemy import event
+from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from gasledger.errors import GasledgerError
-from gasledger.store.database import Database
+from gasledger.store.database import Database, DatabaseError
 from gasledger.store.workspace import Workspace
 from gasledger.web.rendering import CONTENT_POLICY
 from gasledger.web.server import api, pages
-from gasledger.web.server.access import carries_token, names_this_machine
-from gasledger.web.server.links import API
+from gasledger.web.server.desk import adjustments, login, month, review, uploads
+from gasledger.web.server.guard import Guard
 from gasledger.web.server.parameters import refuse_repeats
 from gasledger.web.server.refusals import answer_error, refuse
 
 _HEADERS = {
-    "Content-Security-Policy": f"{CONTENT_POLICY}; frame-ancestors 'none'",
+    "Content-Security-Policy": f"{CONTENT_POLICY}; script-src 'self'; connect-src 'self'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
+    # With none at all, a browser would not say where our own forms come from.
+    "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
 
 
 def create_app(workspace: Workspace, token: str | None = None) -> FastAPI:
-    """The workspace is read-only from here on. Without a token, only requests addressed to loopback are answered."""
+    """The workspace is read-only from here on. Without users or a token, only requests to loopback are answered."""
+    writable = copy.copy(workspace)
+    writable.database = Database(workspace.database.url.render_as_string(hide_password=False), workspace.folder.root)
     _forbid_writing(workspace.database)
+    guard = Guard(writable, token)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        with writable:
+            yield
+
     # FastAPI's own documentation pages load scripts from the internet.
-    app = FastAPI(openapi_url=None, dependencies=[Depends(refuse_repeats)])
-    app.state.workspace = workspace
-    app.include_router(api.router)
-    app.include_router(pages.router)
+    app = FastAPI(openapi_url=None, dependencies=[Depends(refuse_repeats)], lifespan=lifespan)
+    app.state.workspace, app.state.writable = workspace, writable
+    for module in (api, pages, login, month, review, uploads, adjustments):
+        app.include_router(module.router)
     for kind in (GasledgerError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, answer_error)
 
     @app.middleware("http")
-    async def guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
-        response = _turn_away(request, token) or await answer(request)
+    async def guarded(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+        try:
+            refusal = await run_in_threadpool(guard.admit, request)
+        except DatabaseError as error:
+            # Nobody is known yet, so the database is not named.
+            logging.getLogger("uvicorn.error").error("%s", error)
+            refusal = refuse(request, 503, "the database cannot be used at present; the server's log says why")
+        response = refusal or await answer(request)
         response.headers.update(_HEADERS)
+        guard.hand_out_cookie(request, response)
         return response
 
     return app
 
 
-def _turn_away(request: Request, token: str | None) -> Response | None:
-    if token is None:
-        if names_this_machine(request.headers.get("host", "")):
-            return None
-        return refuse(request, 403, "without a token, the server answers only as localhost or a loopback address")
-    if carries_token(request.headers.get("authorization", ""), token):
-        return None
-    message = "the token is missing or wrong; a browser gives it as the password, a program as `Authorization: Bearer`"
-    response = refuse(request, 401, message, headers={"WWW-Authenticate": 'Basic realm="gasledger"'})
-    if request.scope["path"].startswith(f"{API}/"):
-        response.headers.append("WWW-Authenticate", 'Bearer realm="gasledger"')
-    return response
-
-
 def _forbid_writing(database: Database) -> None:
-    """No route writes. This has the database itself refuse, should one ever try."""
+    """Has the database itself refuse, should a route that only reads ever try."""
 
     def on_connect(connection: Any, _record: Any) -> None:
         connection.execute("PRAGMA query_only = ON" if database.is_sqlite else "SET default_transaction_read_only = on")

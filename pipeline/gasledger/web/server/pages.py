@@ -5,19 +5,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from importlib.resources import files
 from typing import Annotated, Any
-from urllib.parse import quote
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from gasledger.accounting.audit.explain import explain
 from gasledger.accounting.audit.history import revisions
+from gasledger.accounting.billing.review import review_items
 from gasledger.accounting.corrections.adjustments import adjustments
 from gasledger.accounting.results.totals import view_volumes, volumes
 from gasledger.accounting.selection import Selection
 from gasledger.core.uncertainty.budget import DIRECTIONS
-from gasledger.drivers.status import StationStatus, site_status
+from gasledger.drivers.overview import station_row
+from gasledger.drivers.status import site_status
 from gasledger.metering.results.columns import TOTAL
 from gasledger.metering.results.tally import HalfRecomputed
 from gasledger.station.calendar import ONE_DAY, Period, now, to_datetime, to_instant
@@ -25,11 +27,12 @@ from gasledger.store.workspace import Workspace
 from gasledger.web.account import account_of
 from gasledger.web.budget import SHOWN, budget_table
 from gasledger.web.moment import Moment, recorded_views
-from gasledger.web.rendering import render
 from gasledger.web.server.api import openapi_document
-from gasledger.web.server.links import API, Links
+from gasledger.web.server.downloads import attachment
+from gasledger.web.server.links import API
 from gasledger.web.server.parameters import AsOf, Parameters, PeriodText, Site, TimeText, Year, held
 from gasledger.web.server.refusals import blaming
+from gasledger.web.server.visits import show
 from gasledger.web.statement import NoResultsError, Statement, as_document, gather
 
 Row = Mapping[str, Any]
@@ -37,18 +40,20 @@ Row = Mapping[str, Any]
 router = APIRouter(include_in_schema=False)
 
 
-def _page(template: str, as_of: str | None = None, **context: Any) -> Response:
-    return HTMLResponse(render(f"pages/{template}.html", links=Links(as_of), **context))
-
-
 @router.get(API)
-def api_page() -> Response:
-    return _page("api", document=openapi_document())
+def api_page(request: Request) -> Response:
+    return show(request, "api", document=openapi_document())
+
+
+@router.get("/desk.js")
+def script() -> Response:
+    return Response((files("gasledger.web") / "templates" / "desk.js").read_bytes(), media_type="text/javascript")
 
 
 @router.get("/")
-def site_page(site: Site, _: Annotated[Parameters, Query()]) -> Response:
-    return _page(
+def site_page(request: Request, site: Site, _: Annotated[Parameters, Query()]) -> Response:
+    return show(
+        request,
         "site",
         site=site.folder.root.name,
         now=to_datetime(now()),
@@ -69,27 +74,24 @@ def _latest_days(workspace: Workspace) -> Iterator[Row]:
 
 
 @router.get("/stations/{station}")
-def station_page(site: Site, station: str, asked: Annotated[Year, Query()]) -> Response:
+def station_page(request: Request, site: Site, station: str, asked: Annotated[Year, Query()]) -> Response:
     moment = held(site, station, asked.as_of)
     # A station whose file was removed still has its ledger, but no present state.
     has_state = asked.as_of is None and station in site.folder.station_ids()
     status = site_status(site, station)[0] if has_state else None
-    return _page(
+    return show(
+        request,
         "station",
         asked.as_of,
         station=station,
         name=moment.version.name if moment else status.name if status else station,
         moment=moment,
         status=status,
-        open_events=_open_events(status) if status else [],
+        **{name: station_row(status)[name] if status else [] for name in ("open_events", "devices")},
+        items=review_items(site, moment.select() if asked.as_of else Selection(station)) if moment else [],
         proposed=list(adjustments(site, moment.select(), "proposed")) if moment else [],
         **(_months(site, moment, asked.year or moment.stored.last.year) if moment else {"years": [], "months": []}),
     )
-
-
-def _open_events(status: StationStatus) -> list[Row]:
-    local = status.calendar.local
-    return [event._asdict() | {"start": local(event.start), "end": local(event.end)} for event in status.open_events]
 
 
 def _months(workspace: Workspace, moment: Moment, year: int) -> dict[str, Any]:
@@ -105,16 +107,17 @@ def _months(workspace: Workspace, moment: Moment, year: int) -> dict[str, Any]:
 
 
 @router.get("/stations/{station}/{period}")
-def period_page(site: Site, station: str, period: PeriodText, asked: Annotated[AsOf, Query()]) -> Response:
+def period_page(
+    request: Request, site: Site, station: str, period: PeriodText, asked: Annotated[AsOf, Query()]
+) -> Response:
     statement = _statement(site, station, period, asked.as_of)
-    return _page("period", asked.as_of, statement=statement, **_neighbours(statement))
+    return show(request, "period", asked.as_of, statement=statement, **_neighbours(statement))
 
 
 @router.get("/stations/{station}/{period}/statement.html")
 def statement_file(site: Site, station: str, period: PeriodText, asked: Annotated[AsOf, Query()]) -> Response:
     document = as_document(_statement(site, station, period, asked.as_of))
-    name = quote(f"{station}-{period}.html", safe="")
-    return HTMLResponse(document, headers={"Content-Disposition": f"attachment; filename*=UTF-8''{name}"})
+    return HTMLResponse(document, headers=attachment(f"{station}-{period}.html"))
 
 
 def _statement(workspace: Workspace, station: str, period: str, as_of: str | None) -> Statement:
@@ -135,7 +138,9 @@ def _neighbours(statement: Statement) -> dict[str, Period | None]:
 
 
 @router.get("/stations/{station}/intervals/{time}")
-def interval_page(site: Site, station: str, time: TimeText, asked: Annotated[AsOf, Query()]) -> Response:
+def interval_page(
+    request: Request, site: Site, station: str, time: TimeText, asked: Annotated[AsOf, Query()]
+) -> Response:
     moment = held(site, station, asked.as_of)
     if moment is None:
         raise NoResultsError(f"{station} has no results")
@@ -148,7 +153,8 @@ def interval_page(site: Site, station: str, time: TimeText, asked: Annotated[AsO
     start, end = to_instant(runs[0]["start"]), to_instant(runs[0]["end"])
     around = moment.select(Period(calendar.day_of(start - 1), calendar.day_of(end)))
     starts = sorted({interval.start for view in recorded_views(site, around) for interval in view.intervals()})
-    return _page(
+    return show(
+        request,
         "interval",
         asked.as_of,
         name=moment.version.name,

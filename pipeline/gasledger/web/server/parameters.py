@@ -5,8 +5,9 @@ from datetime import time
 from typing import Annotated, Literal
 
 from fastapi import Depends, Request
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from gasledger.accounting.billing.readiness import State
 from gasledger.accounting.corrections.adjustments import Status
 from gasledger.accounting.results.totals import By
 from gasledger.accounting.selection import Selection
@@ -36,6 +37,8 @@ def _time(text: str) -> str:
 
 PeriodText = Annotated[str, AfterValidator(_period)]
 TimeText = Annotated[str, AfterValidator(_time)]
+# A form sends a filter that is not set as an empty one.
+Unset = BeforeValidator(lambda text: text or None)
 
 
 class Parameters(BaseModel):
@@ -51,6 +54,11 @@ class Year(AsOf):
     year: int | None = Field(None, ge=1900, lt=3000)
 
 
+class OfStation(Parameters):
+    station: Annotated[str | None, Unset] = None
+    """Only this station."""
+
+
 class Paged(Parameters):
     station: str | None = None
     """Only this station."""
@@ -60,7 +68,9 @@ class Paged(Parameters):
     """The `next_cursor` of the page before."""
 
 
-class Range(AsOf, Paged):
+class Days(AsOf):
+    station: str | None = None
+    """Only this station."""
     first: PeriodText | None = Field(None, alias="from")
     """The first gas day, 2025-10-24, or month, 2025-10."""
     last: PeriodText | None = Field(None, alias="to")
@@ -69,6 +79,44 @@ class Range(AsOf, Paged):
     def selection(self) -> Selection:
         with blaming("to"):
             return Selection.parse(self.station, self.first, self.last, self.as_of)
+
+
+class Range(Paged, Days):
+    pass
+
+
+class Review(Days):
+    status: Literal["open", "accepted", "all"] = "open"
+    """Only those with this status."""
+
+
+class Fleet(Parameters):
+    named: str = ""
+    """Only stations whose id or name holds one of these words, between commas. A `*` makes a word a pattern."""
+    state: Annotated[State | None, Unset] = None
+    """Only stations that have a day in this state."""
+
+
+class Readings(Parameters):
+    channel: str
+    """Such as pressure, or a review item's `channel`."""
+    run: str | None = None
+    """Needed where the station has several."""
+    start: TimeText = Field(alias="from")
+    """Included. A time without offset is the station's, and a date is the start of that gas day."""
+    end: TimeText = Field(alias="to")
+    """Not included, and at most 35 days later."""
+    points: int = Field(4000, ge=4, le=100_000)
+    """A longer series is thinned to about so many of its samples, the extremes among them."""
+
+
+class Upload(Parameters):
+    station: str
+    """Whose readings they are."""
+    name: str
+    """What the file would be called in the station's inbox."""
+    check_only: bool = False
+    """Tell how it would be read and what it would change, and store nothing."""
 
 
 class Volumes(Range):

@@ -1,4 +1,4 @@
-"""Who may read: anyone on this machine, or whoever has the token."""
+"""Who may read without being a user: anyone on this machine, or whoever has the shared token."""
 
 import base64
 import hashlib
@@ -12,7 +12,7 @@ from gasledger.station.documents import read_text
 from gasledger.station.site.serving import is_loopback
 
 TOKEN_VARIABLE = "GASLEDGER_TOKEN"
-_SHORTEST_TOKEN = 16
+SHORTEST_TOKEN = 16
 
 
 def load_token(file: Path | None) -> str | None:
@@ -22,9 +22,9 @@ def load_token(file: Path | None) -> str | None:
     if text is None:
         return None
     # An empty value is refused too: whoever set it believes that the server is guarded.
-    if not re.fullmatch(rf"[!-~]{{{_SHORTEST_TOKEN},}}", text.strip()):
+    if not re.fullmatch(rf"[!-~]{{{SHORTEST_TOKEN},}}", text.strip()):
         raise GasledgerError(
-            f"{place}: a token is at least {_SHORTEST_TOKEN} ASCII characters without spaces; "
+            f"{place}: a token is at least {SHORTEST_TOKEN} ASCII characters without spaces; "
             "`openssl rand -hex 24` makes one"
         )
     return text.strip()

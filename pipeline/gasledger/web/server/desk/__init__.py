@@ -1,0 +1,1 @@
+"""The pages on which the month is reviewed and closed."""
