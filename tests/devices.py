@@ -14,7 +14,7 @@ from gasledger.drivers.watch.devices import follow_device
 from gasledger.store.lake.readings import LakeReadings
 from gasledger.store.lake.segments import find_segments
 from gasledger.store.workspace import Workspace
-from tests.servers import HOST, free_port
+from tests.servers import HOST, free_port, wait_for
 
 
 def add_device(site, keys, name="d", kind="modbus", station="s"):
@@ -49,6 +49,12 @@ def health(site, name="d"):
 
 def spooled(site, like="%"):
     return site.sql("SELECT count(*) AS n FROM spool WHERE topic LIKE :like", like=like)[0]["n"]
+
+
+def wait_for_more(count, more):
+    """Until what `count` returns has grown by so many."""
+    goal = count() + more
+    wait_for(lambda: count() >= goal, f"{more} more")
 
 
 def stored(site, channel, scale=1, run="A"):

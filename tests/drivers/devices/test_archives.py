@@ -10,8 +10,9 @@ import pytest
 from gasledger.drivers.devices.protocols import readers
 from gasledger.drivers.devices.reader import Link
 from gasledger.ingest.devices.enron import record_samples
+from gasledger.intake.messages import unpack_messages
 from gasledger.station.site.folder import SiteFolder
-from tests.devices import FlowComputer, add_device, enron_stamp, following, health, spooled
+from tests.devices import FlowComputer, add_device, enron_stamp, following, health, spooled, wait_for_more
 from tests.servers import wait_for
 from tests.sites import FLOW_STATION, table
 from tests.watching import Watch
@@ -113,7 +114,8 @@ def test_exactly_what_is_missing_is_fetched_and_what_the_ring_lost_is_reported(s
     with FlowComputer(first_index=first_index) as computer:
         connect(site, computer, f"{HOURLY}first_index = {first_index}")
         computer.log_hours(range(before))
-        assert hours(first := visit(site)) == list(range(max(before - 24, 0), before))
+        first = visit(site)
+        assert hours(first) == list(range(max(before - 24, 0), before))
         computer.frames.clear()
         computer.log_hours(range(before, before + missed))
         second = visit(site, first.memory)
@@ -221,7 +223,7 @@ def test_nothing_is_written_unless_asked_and_an_event_counts_once(site, computer
     computer.events = [alarm(1), EVENT]
     for _ in range(2):
         with following(site):
-            wait_for(lambda count=len(computer.frames): len(computer.frames) > count + 15, "several looks")
+            wait_for_more(lambda: len(computer.frames), 15)
     assert ({request[1] for request, _ in computer.frames}, spooled(site, "#enron-events%")) == ({3}, 1)
     site.run()
     assert [event["kind"] for event in site.rows("events")] == ["device_change", "device_alarm"]
@@ -251,9 +253,9 @@ def test_a_clock_that_is_off_needs_attention(site, computer):
 
 
 @pytest.mark.slow
-def test_no_record_is_lost_or_doubled_when_either_side_is_killed(any_site):
+def test_no_record_is_lost_or_doubled_when_either_side_is_killed(site):
     with FlowComputer(size=300) as computer:
-        site = connect(any_site, computer, HOURLY.replace("24", "300"))
+        connect(site, computer, HOURLY.replace("24", "300"))
         computer.log_hours(range(280))
         for fatal in (20, 90):
             with Watch(site) as watch:
@@ -271,6 +273,6 @@ def test_no_record_is_lost_or_doubled_when_either_side_is_killed(any_site):
             watch.stop()
     site.run()
     assert shown(site) == list(range(100, 440))
-    assert sum(row["readings"] for row in site.sql("SELECT readings FROM reads")) % 340 == 0
+    assert sum(len(unpack_messages(original)) for original in site.root.glob("lake/originals/*/*")) == 340
     assert site.rows("events") == []
     site.ok("audit", "verify")

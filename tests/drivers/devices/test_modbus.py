@@ -11,7 +11,7 @@ import zipfile
 
 import pytest
 
-from tests.devices import FlowComputer, add_device, following, health, spooled, steps, stored
+from tests.devices import FlowComputer, add_device, following, health, spooled, steps, stored, wait_for_more
 from tests.peers import ModbusSerial, words
 from tests.servers import HOST, Postgres, free_port, wait_for
 from tests.sites import FLOW_STATION
@@ -178,7 +178,7 @@ def test_a_silent_device_holds_up_no_other_and_an_idle_connection_may_be_closed(
             waiting, _ = silent.accept()
             wait_for(lambda: spooled(site) >= 2, "polls")
             device.hang_up()
-            wait_for(lambda count=spooled(site): spooled(site) >= count + 5, "more polls")
+            wait_for_more(lambda: spooled(site), 5)
             assert health(site, "dead")["last_answer"] is None
             silent.close()
             waiting.close()
@@ -193,7 +193,7 @@ def test_units_on_one_line_take_turns_and_a_dead_one_stops_no_other(site):
             add_device(site.station(), keys, f"unit{unit}")
         with following(site):
             wait_for(lambda: "no valid answer from unit 2" in health(site, "unit2")["problem"], "a timeout")
-            wait_for(lambda count=spooled(site): spooled(site, "%unit1") >= count + 5, "polls")
+            wait_for_more(lambda: spooled(site, "%unit1"), 5)
     assert spooled(site, "%unit2") == 0
 
 
@@ -258,7 +258,7 @@ def test_polls_wait_in_memory_while_the_database_is_away(site):
         with following(site):
             wait_for(lambda: spooled(site), "a poll")
             database.stop(signal.SIGQUIT)
-            wait_for(lambda count=len(device.frames): len(device.frames) > count + 20, "more polls")
+            wait_for_more(lambda: len(device.frames), 20)
             database.start()
         site.run()
         assert steps(stored(site, "flow", 3600)) == list(range(1, len(device.frames) + 1))
