@@ -1,6 +1,6 @@
 """Rows of a table as columns of cells: what every format is reduced to before it is understood."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,12 @@ from gasledger.errors import GasledgerError
 
 # Spaces of every kind, and what spreadsheets put round a cell to keep it text: 'A or ="A".
 PADDING = " \t\r\n\0\u00a0\u202f\u2009\u200b\ufeff\"'="
+
+Row = Sequence[str]
+
+
+def cell_at(row: Row, column: int) -> str:
+    return row[column] if column < len(row) else ""
 
 
 class RowError(GasledgerError):

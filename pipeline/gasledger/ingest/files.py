@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -18,12 +19,14 @@ from gasledger.ingest.batches import RowError
 from gasledger.ingest.formats import archives, text
 from gasledger.ingest.formats.archives import Content
 from gasledger.ingest.formats.delimited import DelimitedText
+from gasledger.ingest.formats.json_text import is_document, json_document, json_lines
 from gasledger.ingest.names import Vocabulary
 from gasledger.ingest.plan import NothingRecognised
-from gasledger.ingest.readings import Layout, Readings, quoted
-from gasledger.ingest.records import RecordTable, json_lines
+from gasledger.ingest.readings import Layout, Readings, listed, quoted
+from gasledger.ingest.records import RecordTable
 from gasledger.ingest.tables import Table, read_table
-from gasledger.station.sources import ReadSpec
+from gasledger.station.channels import CHANNELS
+from gasledger.station.sources import ReadSpec, fold_tag
 
 _DAMAGE = (
     EOFError,
@@ -34,8 +37,8 @@ _DAMAGE = (
     UnicodeError,
     pa.ArrowException,
 )
+_MARKUP = re.compile(r"(?is)<(?:!doctype html|html|head|body|meta|style|table|div|(?:\w+:)?workbook)\b")
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old Excel file (xls) or a workbook with a password; save it as plain xlsx or CSV",
     b"%PDF": "a PDF; export the readings as CSV",
     **dict.fromkeys(
         (b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ", b"BZh9", b"\x28\xb5\x2f\xfd"), "packed by another tool; use zip or gzip"
@@ -90,6 +93,9 @@ class _Reader:
             yield from self._inside("gzip").read(archives.gunzipped(content))
         elif start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             yield from self._zip(content)
+        elif start.startswith(b"\xd0\xcf\x11\xe0"):
+            with content.on_disk() as path:
+                yield from self._workbook(path, "xls")
         elif start.startswith(b"PAR1") and not start[4:5].isalnum():
             from gasledger.ingest.formats.parquet import ParquetTable
 
@@ -120,13 +126,18 @@ class _Reader:
 
     def _text(self, content: Content, start: bytes) -> Iterator[Readings]:
         encodings = text.encodings_for(start, self._vocabulary.source.encoding)
-        opening = start[:4096].decode(encodings[0], "ignore").lstrip("\ufeff \t\r\n")
+        opening = start.decode(encodings[0], "ignore").lstrip("\ufeff \t\r\n")
         table: Table
-        if opening.startswith("{"):
-            form, self.layout.encoding = "JSON Lines", encodings[0]
-            table = RecordTable(partial(json_lines, content.open, encodings[0], finished=self.finished))
-        elif opening.startswith("[") and opening[1:].lstrip().startswith("{"):
-            raise GasledgerError("it is a JSON array; write JSON Lines, one object on each line")
+        if opening.startswith("<") and _MARKUP.search(opening) and self._reads("HTML"):
+            yield from self._markup(content, start, encodings[0])
+            return
+        is_array = opening.startswith("[") and opening[1:].lstrip()[:1] in ("{", "]", "")
+        if opening.startswith("{") or is_array:
+            is_whole = is_array or (self.spec.edition > 1 and is_document(opening))
+            form, self.layout.encoding = "JSON" if is_whole else "JSON Lines", encodings[0]
+            objects = json_document if is_whole and self._reads(form) else json_lines
+            records = partial(objects, content.open, encodings[0], finished=self.finished)
+            table = RecordTable(records, self._vocabulary)
         else:
             form = "delimited text"
             table = DelimitedText(content.open, encodings, self._vocabulary, self.layout, finished=self.finished)
@@ -137,26 +148,58 @@ class _Reader:
 
     def _zip(self, content: Content) -> Iterator[Readings]:
         with content.on_disk() as path, zipfile.ZipFile(path) as archive:
-            if archives.is_workbook(archive):
-                yield from self._workbook(path)
+            if form := archives.workbook_form(archive):
+                yield from self._workbook(path, form)
             else:
                 members = archives.members(archive, content.room)
                 yield from self._parts(
                     (quoted(name), self._inside("zip", name).read(member)) for name, member in members
                 )
 
-    def _workbook(self, path: Path) -> Iterator[Readings]:
+    def _reads(self, form: str) -> bool:
+        """For the formats that came with the second edition. An archive's member was passed over or refused before."""
+        if self.spec.edition == 1 and form != "HTML":
+            raise GasledgerError(f"{form} was not read when it was delivered")
+        return self.spec.edition > 1
+
+    def _markup(self, content: Content, start: bytes, encoding: str) -> Iterator[Readings]:
+        from gasledger.ingest.formats.markup import declared_encoding, markup_tables
+
+        source, opening = self._vocabulary.source, start.decode(encoding, "ignore")
+        # Text that is valid UTF-8 beyond ASCII is that, whatever it declares.
+        if not source.encoding and not (encoding.startswith("utf") and not start.isascii()):
+            encoding = declared_encoding(start) or encoding
+        is_xml = re.search(r"<(?:\w+:)?Workbook\s[^>]*office:spreadsheet", opening) is not None
+        form = self.layout.format = "Excel XML" if is_xml else "HTML"
+        self.layout.encoding = encoding
+        tables = markup_tables(content.open, encoding, source, is_xml=is_xml) if self.finished else None
+        if tables is None and self.finished:
+            raise GasledgerError("a table in it is never closed, so it seems cut short; deliver it again")
+        if tables is None:
+            self.layout.held_back = True
+            return
+        chosen = [table for table in tables if source.sheet is None or fold_tag(table[0]) == fold_tag(source.sheet)]
+        if not chosen:
+            others = f" {quoted(source.sheet)}, but {listed(name for name, _ in tables)}" if tables else ""
+            raise (GasledgerError if tables else NothingRecognised)(f"it has no table{others}")
+        yield from self._sheets(form, "sheet" if is_xml else "table", chosen)
+
+    def _workbook(self, path: Path, form: str) -> Iterator[Readings]:
         from gasledger.ingest.formats.workbooks import sheets
 
+        if form == "xlsx" or self._reads(form):
+            with closing(sheets(path, form, self._vocabulary.source)) as found:
+                yield from self._sheets(form, "sheet", found)
+
+    def _sheets(self, form: str, word: str, found: Iterable[tuple[str, Table]]) -> Iterator[Readings]:
         spans: dict[tuple[str, str], dict[str, tuple[int, int]]] = {}
 
         def read_sheet(name: str, sheet: Table) -> Iterator[Readings]:
-            for readings in replace(self, finished=True)._table("xlsx", sheet):
+            for readings in replace(self, finished=True)._table(form, sheet):
                 _refuse_overlap(spans, name, readings)
                 yield readings
 
-        with closing(sheets(path, self._vocabulary.source)) as found:
-            yield from self._parts((f"sheet {quoted(name)}", read_sheet(name, sheet)) for name, sheet in found)
+        return self._parts((f"{word} {quoted(name)}", read_sheet(name, sheet)) for name, sheet in found)
 
     def _parts(self, parts: Iterable[tuple[str, Iterator[Readings]]]) -> Iterator[Readings]:
         """Members or sheets. One with nothing known in it, such as a cover, is passed over if others are read."""
@@ -180,7 +223,7 @@ class _Reader:
 
 def _refuse_overlap(spans: dict[tuple[str, str], dict[str, tuple[int, int]]], sheet: str, readings: Readings) -> None:
     """A sheet of averages or a working copy must not be mixed into the readings. Sheets may share an end."""
-    for channel in readings.values:
+    for channel in (name for name in readings.values if name in CHANNELS):
         by_sheet = spans.setdefault((readings.run, channel), {})
         start, end = int(readings.time.min()), int(readings.time.max())
         known = by_sheet.get(sheet, (start, end))

@@ -17,9 +17,14 @@ TRAILING_ROWS = 100
 # Excel can export all 1,048,576 rows of a sheet, however few it uses.
 BLANK_ROWS = 2_000_000
 REPEATED_HOUR_ROWS = 4_000_000
+JSON_OBJECT_BYTES = 64 * MIB
+JSON_DEPTH = 8
+MARKUP_BYTES = 256 * MIB
+MARKUP_DEPTH = 200
 # A worksheet and a Parquet row group are the two things that their libraries unpack whole.
 WORKBOOK_BYTES = 1 * GIB
 SHEET_CELLS = 20_000_000
+WORKBOOK_MEMORY = 4 * GIB
 ROW_GROUP_BYTES = 2 * GIB
 
 

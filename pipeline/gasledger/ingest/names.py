@@ -12,13 +12,16 @@ import numpy as np
 from gasledger.core.arrays import Ints
 from gasledger.errors import GasledgerError
 from gasledger.ingest.readings import quoted
+from gasledger.ingest.spellings import channel_named, edge_named, kind_named, plain, role_named
 from gasledger.ingest.zones import clock_text
-from gasledger.station.channels import CHANNELS, Channel, channel_unit, find_channel, fold_name
-from gasledger.station.sources import ReadSpec, Source, Tag, fold_tag
+from gasledger.station.channels import CHANNELS, Channel, channel_unit, fold_name
+from gasledger.station.sources import ReadSpec, RecordSpec, Source, Tag, fold_tag
 from gasledger.station.units import (
+    READING_EDITION,
     PressureKind,
     Unit,
     find_unit,
+    says_field_conditions,
     says_normal_conditions,
     says_standard_conditions,
     usual_unit,
@@ -35,11 +38,17 @@ _ROLE_NAMES = {
     "quality": "quality|quality flag|flag|качество|якість",
 }
 _ROLES = {fold_name(name): role for role, names in _ROLE_NAMES.items() for name in names.split("|")}
+_OF_TIME = ("time", "date", "start", "end", "gas_day", "hour")
 _BRACKETED = (re.compile(r"(.*?)\s*\[([^\[]*)\]"), re.compile(r"(.*?)\s*\(((?:[^()]|\([^()]*\))*)\)"))
 _KIND_WORD = re.compile(r"(?<![a-z])(?:(gauge)|absolute|abs)(?![a-z])|\((?:(g)|a)\)", re.IGNORECASE)
 _ZONE_WORD = re.compile(r"(.*?)[\s_]*((?:utc|gmt)(?:\s*[+-][\d:]+)?|local)[\s_]*(.*)", re.IGNORECASE)
 _QUALITY_OF = re.compile(r"(.+?)[\s_.:/-]+(?:quality|status|flag|q)", re.IGNORECASE)
-_SIGNAL = re.compile(r"\w+_(?:against|with)_\d+|flow|counter|differential_pressure|frequency_difference|transit_time")
+SIGNAL = re.compile(
+    r"\w+_(?:against|with)_\d+|(?:standard_|mass_)?flow|(?:standard_)?volume|mass|counter|pulse\w+|"
+    r"differential_pressure|frequency_difference|transit_time"
+)
+"""The channels from which a meter's flow can come."""
+_ICE_POINT, _SIXTY_FAHRENHEIT = 273.15, 288.15 + 5 / 9
 _LINE_PRESSURES = ("pressure", "pressure_backup")
 _SUMS = {"total", "sum", "rawsum", "rawtotal", "unnormalizedtotal", "unnormalisedtotal", "summe", "сумма", "сума"}
 _LONGEST_NAME = 200
@@ -57,13 +66,13 @@ class Meaning:
     kind: PressureKind | None
 
 
-def _is_unit(text: str) -> bool:
-    return find_unit(text) is not None or says_standard_conditions(text)
+def _is_unit(text: str, edition: int) -> bool:
+    return find_unit(text, edition) is not None or says_standard_conditions(text)
 
 
-def _is_synonym(name: str, other: str) -> bool:
+def _is_synonym(name: str, other: str, edition: int) -> bool:
     """As in `Methane (CH4)`."""
-    return (channel := find_channel(name)) is not None and channel == find_channel(other)
+    return (channel := channel_named(name, edition)) is not None and channel == channel_named(other, edition)
 
 
 def bare_unit(text: str) -> str:
@@ -72,7 +81,7 @@ def bare_unit(text: str) -> str:
 
 
 @lru_cache(maxsize=16384)
-def split_header(header: str) -> tuple[str, str]:
+def split_header(header: str, edition: int = READING_EDITION) -> tuple[str, str]:
     """A header's name and unit.
 
     >>> split_header("Pressure (bar(g))"), split_header("temp, °C"), split_header("t_with_1")
@@ -82,49 +91,63 @@ def split_header(header: str) -> tuple[str, str]:
     for pattern in _BRACKETED:
         if match := pattern.fullmatch(text):
             name, inside = match[1].rstrip(",_"), match[2].strip()
-            if inside.casefold() in ("g", "a", "gauge", "abs", "absolute") and find_channel(name):
+            if inside.casefold() in ("g", "a", "gauge", "abs", "absolute") and channel_named(name, edition):
                 return text, ""
-            return name, "" if _is_synonym(name, inside) else inside
-    if not find_channel(text):
+            return name, "" if _is_synonym(name, inside, edition) else inside
+    if not channel_named(text, edition):
         for separator in re.finditer(r"\s*[,/]\s*|[ _]", text):
             name, unit = text[: separator.start()], text[separator.end() :]
             unit = unit.replace("_", " ")
-            if not unit.isdigit() and _is_unit(unit) and (find_channel(name) or "%" in unit or "," in separator[0]):
+            is_unit = not unit.isdigit() and _is_unit(unit, edition)
+            if is_unit and (channel_named(name, edition) or "%" in unit or "," in separator[0]):
                 return name, unit
     return text, ""
 
 
 @lru_cache(maxsize=16384)
-def role_of(header: str) -> tuple[str | None, str]:
+def role_of(header: str, edition: int = READING_EDITION) -> tuple[str | None, str]:
     """The part that a column plays if it is no channel, and the remark in its header, such as a time zone.
 
     >>> role_of("Time (UTC)"), role_of("timestamp_utc"), role_of("Run")
     (('time', 'UTC'), ('time', 'utc'), ('run', ''))
     """
-    name, remark = split_header(header)
+
+    def named(text: str) -> str | None:
+        return _ROLES.get(fold_name(text)) or (role_named(text) if edition > 1 else None)
+
+    name, remark = split_header(header, edition)
+    if edition > 1 and remark and named(name) in _OF_TIME:
+        # As in `Time (period end, UTC)`.
+        zoned = _ZONE_WORD.fullmatch(remark.replace(",", " "))
+        if edge := edge_named(zoned[1] + zoned[3] if zoned else remark):
+            return edge, zoned[2] if zoned else ""
     if match := _ZONE_WORD.fullmatch(name):
-        role = _ROLES.get(fold_name(match[1] + match[3]) or "time")
-        if role in ("time", "date"):
+        role = named(match[1] + match[3] if fold_name(match[1] + match[3]) else "time")
+        if role in _OF_TIME:
             return role, match[2]
-    return _ROLES.get(fold_name(name)), remark
+    return named(name), remark
 
 
-def quality_subject(header: str) -> str | None:
+def quality_subject(header: str, edition: int) -> str | None:
     """The column whose quality a header such as `pressure quality` gives, folded."""
     match = _QUALITY_OF.fullmatch(header[:_LONGEST_NAME])
-    return fold_name(split_header(match[1])[0]) if match else None
+    return fold_name(split_header(match[1], edition)[0]) if match else None
 
 
 @lru_cache(maxsize=16384)
-def _named_channel(name: str, runs: tuple[str, ...]) -> tuple[Channel, str | None, PressureKind | None] | None:
+def _named_channel(
+    name: str, runs: tuple[str, ...], edition: int
+) -> tuple[Channel, str | None, PressureKind | None] | None:
     prefixed = [(run, name[len(run) + 1 :]) for run in runs if re.match(rf"{re.escape(run)}[\s_.:/]", name, re.I)]
     for run, rest in [(None, name), *prefixed]:
         glossed = _BRACKETED[1].fullmatch(rest)
-        channel = find_channel(glossed[1] if glossed and _is_synonym(*glossed.groups()) else rest)
+        channel = channel_named(
+            glossed[1] if glossed and _is_synonym(glossed[1], glossed[2], edition) else rest, edition
+        )
         if channel and (run is None or channel.per_run):
-            return channel, run, None
+            return channel, run, kind_named(rest)
         if word := _KIND_WORD.search(rest):
-            channel = find_channel(rest[: word.start()].rstrip("( ") + rest[word.end() :].lstrip(") "))
+            channel = channel_named(rest[: word.start()].rstrip("( ") + rest[word.end() :].lstrip(") "), edition)
             if channel and channel.name in ("pressure", "pressure_backup"):
                 return channel, run, "gauge" if word[1] or word[2] else "absolute"
     return None
@@ -135,25 +158,52 @@ class Vocabulary:
 
     def __init__(self, spec: ReadSpec, source: Source) -> None:
         self.spec, self.source = spec, source
+        self.edition = spec.edition
         self._mapping = {fold_tag(name): tag for name, tag in source.mapping.items()}
+        self.used_records = False
+        """Whether anything has been decided by the station's `RecordSpec`."""
+
+    @property
+    def records(self) -> RecordSpec:
+        self.used_records = True
+        return self.spec.records
+
+    def split(self, header: str) -> tuple[str, str]:
+        return split_header(header, self.edition)
+
+    def role(self, header: str) -> tuple[str | None, str]:
+        return role_of(header, self.edition)
+
+    def is_unit(self, text: str) -> bool:
+        return find_unit(text, self.edition) is not None
+
+    def is_lesser_name(self, header: str) -> bool:
+        """Whether a name is known, but not from the first edition. It must not spoil a table that is whole without."""
+        first = _named_channel(split_header(header, 1)[0], self.spec.runs, 1)
+        return not self._mapping and first is None and self.knows(header)
+
+    def may_pass_over(self, header: str) -> bool:
+        """Without its flow time, though, a record's mean would be taken for the whole period."""
+        named = _named_channel(self.split(header)[0], self.spec.runs, self.edition)
+        return self.is_lesser_name(header) and named is not None and named[0].name != "flow_time"
 
     @property
     def is_mapped(self) -> bool:
         return bool(self._mapping)
 
     def _tag(self, header: str) -> Tag | None:
-        return self._mapping.get(fold_tag(header)) or self._mapping.get(fold_tag(split_header(header)[0]))
+        return self._mapping.get(fold_tag(header)) or self._mapping.get(fold_tag(self.split(header)[0]))
 
     def knows(self, header: str) -> bool:
         if self._mapping:
             return self._tag(header) is not None
-        return _named_channel(split_header(header)[0], self.spec.runs) is not None
+        return _named_channel(self.split(header)[0], self.spec.runs, self.edition) is not None
 
     def meaning(self, header: str, unit_beside: str = "") -> Meaning | None:
         """None for a name that is not known. `unit_beside` comes from a unit row or a unit column."""
-        name, unit_in_header = split_header(header)
+        name, unit_in_header = self.split(header)
         tag = self._tag(header)
-        named = _named_channel(name, self.spec.runs)
+        named = _named_channel(name, self.spec.runs, self.edition)
         if tag:
             channel, run, kind = CHANNELS[tag.channel], tag.run, named[2] if named else None
         elif named and not self._mapping:
@@ -163,12 +213,49 @@ class Vocabulary:
         if not unit_in_header and says_standard_conditions(last_word := re.split(r"[\s_]", name)[-1]):
             unit_in_header = last_word if re.search(r"3(?:/|$)", last_word) else ""
         try:
-            unit = self._unit(channel, tag.unit if tag else None, [unit_in_header, bare_unit(unit_beside)])
+            stated = [unit_in_header, bare_unit(unit_beside)]
+            if self.edition > 1 and not tag:
+                channel = self._by_unit(channel, name, stated)
+            if self.edition > 1 and channel.name in ("standard_flow", "standard_volume") and not (tag and tag.unit):
+                self._check_reference(name, stated)
+            unit = self._unit(channel, tag.unit if tag else None, stated)
             if kind and unit.kind and kind != unit.kind:
                 raise GasledgerError(f"its name says {kind} pressure and its unit says {unit.kind}")
             return Meaning(header, channel, unit, run and self.run_named(run), kind or unit.kind)
         except GasledgerError as error:
             raise GasledgerError(f"{quoted(header)}: {error}") from None
+
+    def _by_unit(self, channel: Channel, name: str, stated: list[str]) -> Channel:
+        """A plain `volume` or `flow` whose unit says standard conditions, or a mass, is not at line conditions."""
+        if channel.name not in ("flow", "volume") or re.search("(?i)actual|uncorr|betrieb|brut|line|flowing", name):
+            return channel
+        for text in stated:
+            if (unit := find_unit(text)) and unit.dimension == "mass flow" and channel.name == "flow":
+                return CHANNELS["mass_flow"]
+            if says_standard_conditions(text) or says_field_conditions(text):
+                taken = self.records.meter_channels
+                if "standard_flow" in taken or (channel.name == "volume" and "standard_volume" in taken):
+                    if says_standard_conditions(text) or "flow" not in taken:
+                        return CHANNELS[f"standard_{channel.name}"]
+                if not says_standard_conditions(text):
+                    raise GasledgerError(
+                        f"{text} may be at line or at standard conditions; map the column to {channel.name} or to "
+                        f"standard_{channel.name} in a [[sources]] table"
+                    )
+        return channel
+
+    def _check_reference(self, name: str, stated: list[str]) -> None:
+        if any(map(says_field_conditions, stated)):
+            usual, label = _SIXTY_FAHRENHEIT, "60 °F"
+        elif any(map(says_normal_conditions, stated)) or "norm" in plain(name):
+            usual, label = _ICE_POINT, "0 °C"
+        else:
+            return
+        if abs((self.records.reference_temperature or usual) - usual) > 0.01:
+            raise GasledgerError(
+                f"such a volume is usually at {label}, which is not the station's reference temperature; "
+                "if it is at the station's, say so by giving the column a unit in a [[sources]] table"
+            )
 
     def _unit(self, channel: Channel, mapped: str | None, stated: list[str]) -> Unit:
         stated = [text[:_LONGEST_NAME] for text in stated if text not in ("", "-")]
@@ -176,14 +263,16 @@ class Vocabulary:
             return channel_unit(channel, "")
         if mapped is not None:
             # A mapping stands in for a unit that is not understood, but cannot overrule one that is.
-            stated = [mapped, *filter(_is_unit, stated)]
-        elif not channel.per_run and any(map(says_normal_conditions, stated)):
+            stated = [mapped, *(text for text in stated if _is_unit(text, self.edition))]
+        elif not channel.per_run and any(map(says_normal_conditions, stated)) and not self._counts_at_ice_point():
             raise GasledgerError(
                 f"a normal cubic metre is usually at 0 °C, but {channel.name} must be at the station's reference "
                 "conditions; if it is, say so by giving the column a unit in a [[sources]] table"
             )
+        if self.edition == 1 and mapped is None and (later := [text for text in stated if not _is_unit(text, 1)]):
+            raise GasledgerError(f"unknown unit {quoted(later[0])}")
         if not stated and channel.dimension:
-            example = usual_unit(channel.dimension)
+            example = "sqrt(kPa*kPa)" if channel.name == "extension" else usual_unit(channel.dimension)
             raise GasledgerError(
                 f"the unit is missing; write it in the header, like '{channel.name} [{example}]', or map the column "
                 f'in a [[sources]] table: {{ channel = "{channel.name}", unit = "{example}" }}'
@@ -194,6 +283,9 @@ class Vocabulary:
         for unit in units:
             self._check_basis(unit)
         return next((unit for unit in units if unit.kind), units[0])
+
+    def _counts_at_ice_point(self) -> bool:
+        return self.edition > 1 and self.records.reference_temperature == _ICE_POINT
 
     def _check_basis(self, unit: Unit) -> None:
         if unit.name in (_MOLAR_UNITS if self.spec.volume_fractions else ("vol%",)):
@@ -236,7 +328,7 @@ class Vocabulary:
         """Those that suggest another meter than the station file's: further paths, or nothing but another type's."""
         if (taken := self.spec.meter_channels.get(run)) is None:
             return []
-        others = sorted(filter(_SIGNAL.fullmatch, channels - taken))
+        others = sorted(filter(SIGNAL.fullmatch, channels - taken))
         kinds = {name.rstrip(string.digits) for name in taken}
         return [name for name in others if name.rstrip(string.digits) in kinds] if channels & taken else others
 

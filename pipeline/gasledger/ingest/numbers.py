@@ -22,6 +22,8 @@ _NUMBER_AND_REST = re.compile(rf"([-+]?[.,]?[0-9](?:[0-9.,]|[{_SPACES}](?=[0-9])
 # Full-width forms and the typographer's minus. NFKC would also make 10² into 102.
 _TO_ASCII = {**{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}, ord("−"): ord("-"), ord("–"): ord("-")}
 _GOOD_WORDS = ("", "ok", "good", "normal", "valid", "true")
+# The second part is how Telegraf writes OPC UA's status: `OK (0x0)`, `The operation succeeded. StatusGood (0x0)`.
+_ALSO_GOOD = re.compile(r"^(?:gut|gültig|bon(?:ne)?|valide|buen[oa]|v[aá]lid[oa])$|\(0x0+\)$|statusgood")
 ALL_IS_WELL = ("", "0", "ok", "good")
 _OPC_GOOD = range(192, 220)
 
@@ -69,10 +71,11 @@ class Numbers:
         *,
         presume_point: bool,
         typed_cells: bool,
+        edition: int,
     ) -> None:
         """Without a `mark` the table is searched for one. `presume_point` spares that until a comma turns up."""
         self._columns, self._survey, self._layout = columns, survey, layout
-        self._mark = mark
+        self._mark, self._edition = mark, edition
         self._presumed = mark is None and presume_point
         self._took_a_point = self._presumed and not typed_cells
         layout.decimal = (mark if typed_cells else self.mark) or ""
@@ -131,7 +134,7 @@ class Numbers:
         match = _NUMBER_AND_REST.fullmatch(text.translate(_TO_ASCII))
         if match is None:
             return np.nan
-        digits, own_unit = match[1], find_unit(match[2])
+        digits, own_unit = match[1], find_unit(match[2], self._edition)
         if match[2] and own_unit is None:
             return np.nan
         if own_unit and own_unit != unit and not (own_unit.name == "%" and unit.name.endswith("%")):
@@ -176,9 +179,9 @@ def status_codes(batch: Batch, column: int) -> Values:
 class Quality:
     """Reads one table's quality flags."""
 
-    def __init__(self, good: Sequence[str | int] | None, survey: Survey) -> None:
+    def __init__(self, good: Sequence[str | int] | None, survey: Survey, edition: int) -> None:
         self._good = {self._key(str(flag)) for flag in good} if good else None
-        self._survey = survey
+        self._survey, self._edition = survey, edition
         self._is_opc = False
 
     @staticmethod
@@ -203,7 +206,7 @@ class Quality:
         if self._good is not None:
             return key in self._good
         if isinstance(key, str):
-            return key in _GOOD_WORDS or key.startswith("good")
+            return key in _GOOD_WORDS or key.startswith("good") or (self._edition > 1 and bool(_ALSO_GOOD.search(key)))
         # 0 is bad in OPC DA and good in OPC UA. Only a 192 somewhere in the table tells which this is.
         self._is_opc = (
             self._is_opc

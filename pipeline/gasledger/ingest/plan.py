@@ -6,24 +6,23 @@ from dataclasses import dataclass, field
 
 from gasledger.errors import GasledgerError
 from gasledger.ingest import limits
+from gasledger.ingest.batches import Row, cell_at
 from gasledger.ingest.dates import has_clock, looks_like_clock, looks_like_date, looks_like_time
 from gasledger.ingest.names import (
+    SIGNAL,
     Meaning,
     Vocabulary,
     bare_unit,
     is_stray_component,
     quality_subject,
-    role_of,
-    split_header,
     stray_component_error,
 )
 from gasledger.ingest.readings import Layout, listed, quoted
+from gasledger.ingest.timing import Timing, hints_and_formats, period_columns
 from gasledger.station.channels import fold_name
 from gasledger.station.sources import Source, fold_tag
-from gasledger.station.units import find_unit
 
-Row = Sequence[str]
-_ROLES = ("time", "date", "run", "tag", "value", "unit", "quality")
+_ROLES = ("time", "date", "start", "end", "gas_day", "hour", "run", "tag", "value", "unit", "quality")
 _SUBHEADER_ROWS = 3
 _is_number = re.compile(r"[-+]?[.,]?\d[\d., ]*(?:[eE][-+]?\d+)?").fullmatch
 
@@ -55,6 +54,7 @@ class Plan:
     """The flags are a station instrument's alarm codes, of which only 0 is good."""
     channels: dict[int, Meaning] = field(default_factory=dict)
     quality_of: dict[int, int] = field(default_factory=dict)
+    timing: Timing = field(default_factory=Timing)
 
     @property
     def time_columns(self) -> list[int]:
@@ -70,11 +70,8 @@ class Plan:
     def columns(self) -> list[int]:
         """All that are read."""
         others = (self.run, self.tag, self.value, self.unit, self.quality, *self.quality_of.values())
+        others += (self.timing.end, self.timing.end_date)
         return sorted({*self.time_columns, *self.channels, *(column for column in others if column is not None)})
-
-
-def cell_at(row: Row, column: int) -> str:
-    return row[column] if column < len(row) else ""
 
 
 def _settings(source: Source) -> dict[str, str]:
@@ -86,9 +83,9 @@ def _roles(names: Row, vocabulary: Vocabulary) -> dict[str, list[int]]:
     settings = {fold_tag(name): role for role, name in _settings(vocabulary.source).items()}
     found: dict[str, list[int]] = {}
     for column, name in enumerate(names):
-        role = settings.get(fold_tag(name)) or settings.get(fold_tag(split_header(name)[0]) if name else "")
+        role = settings.get(fold_tag(name)) or settings.get(fold_tag(vocabulary.split(name)[0]) if name else "")
         if role is None and name and not vocabulary.knows(name):
-            role = role_of(name)[0]
+            role = vocabulary.role(name)[0]
             role = None if role in settings.values() else role
         if role:
             found.setdefault(role, []).append(column)
@@ -125,7 +122,7 @@ def _nothing_recognised(head: Sequence[Row], vocabulary: Vocabulary) -> NothingR
         return NothingRecognised("it is empty")
     widest = max(filled, key=lambda row: (len(row) > 1, not any(map(looks_like_time, row)), len(row)))
     seen = listed(widest, most=6)
-    present = {fold_tag(text) for row in filled for cell in row for text in (cell, split_header(cell)[0])}
+    present = {fold_tag(text) for row in filled for cell in row for text in (cell, vocabulary.split(cell)[0])}
     for role, name in _settings(vocabulary.source).items():
         if name and fold_tag(name) not in present:
             return NothingRecognised(f"it has no column {quoted(name)}, which {role}_column names; it has {seen}")
@@ -142,7 +139,7 @@ def _nothing_recognised(head: Sequence[Row], vocabulary: Vocabulary) -> NothingR
 
 def make_plan(head: Sequence[Row], vocabulary: Vocabulary, layout: Layout, *, named: bool = False) -> Plan:
     """Understand a table from its first rows, trimmed. If the format has `named` columns, they are the first row."""
-    source = vocabulary.source
+    source, layout.head = vocabulary.source, head
     if max(map(len, head), default=0) > limits.COLUMNS:
         raise GasledgerError(f"it has more than {limits.COLUMNS:,} columns; export fewer")
     header = None if source.header and not named else find_header(head[:1] if named else head, vocabulary)[1]
@@ -168,20 +165,26 @@ def make_plan(head: Sequence[Row], vocabulary: Vocabulary, layout: Layout, *, na
     first_row = next((row for row in head[data_start:] if any(row)), [])
     # A column `t` is short for time where it holds dates.
     known = [column for column in known if len(names[column]) > 1 or not looks_like_date(cell_at(first_row, column))]
-    time, date = _time_columns(names, roles, known, first_row, source)
-    if date is not None and time not in roles.get("time", []):
-        layout.warn(f"{quoted(names[time])} is taken as the time of day; time_column in [[sources]] can say otherwise")
-    plan = Plan(names, [names, *subheaders], data_start, first_row, time, date)
-    units = max(subheaders, key=lambda row: sum(find_unit(bare_unit(cell)) is not None for cell in row), default=[])
-    remarks = [role_of(names[column])[1] or bare_unit(cell_at(units, column)) for column in plan.time_columns]
+    if found := period_columns(names, roles, head[data_start:], vocabulary):
+        time, date, timing = found
+    else:
+        (time, date), timing = _time_columns(names, roles, known, first_row, vocabulary), Timing()
+        if date is not None and time not in roles.get("time", []):
+            taken = f"{quoted(names[time])} is taken as the time of day"
+            layout.warn(f"{taken}; time_column in [[sources]] can say otherwise")
+    plan = Plan(names, [names, *subheaders], data_start, first_row, time, date, timing=timing)
+    if vocabulary.edition > 1:
+        hints_and_formats(timing, head, header, data_start, plan.time_columns, names)
+    units = max(subheaders, key=lambda row: sum(vocabulary.is_unit(bare_unit(cell)) for cell in row), default=[])
+    remarks = [vocabulary.role(names[column])[1] or bare_unit(cell_at(units, column)) for column in plan.time_columns]
     plan.time_remark = next((remark for remark in remarks if re.search(r"(?i)utc|gmt", remark)), remarks[-1])
     titles = head[: header or 0]
     plan.title_mentions_utc = any(_states_utc(" ".join(row)) for row in titles)
     plan.run, plan.quality = _only(roles, "run", names), _only(roles, "quality", names)
     if is_long:
-        _plan_long(plan, roles, units)
+        _plan_long(plan, roles, units, vocabulary)
     else:
-        _plan_wide(plan, known, units, vocabulary)
+        _plan_wide(plan, _without_lesser(known, names, units, vocabulary, layout), units, vocabulary)
     _refuse_data_above(titles, plan)
     _account_for_others(plan, units, vocabulary, layout)
     layout.header_row = None if header is None or named else header + 1
@@ -213,13 +216,14 @@ def _only(roles: dict[str, list[int]], role: str, names: Row) -> int | None:
 
 
 def _time_columns(
-    names: Row, roles: dict[str, list[int]], known: Sequence[int], first_row: Row, source: Source
+    names: Row, roles: dict[str, list[int]], known: Sequence[int], first_row: Row, vocabulary: Vocabulary
 ) -> tuple[int, int | None]:
     """The column of the timestamp or time of day, and that of the date if it stands apart."""
+    source = vocabulary.source
     taken = {*known, *(column for columns in roles.values() for column in columns)}
     free = [column for column in range(len(names)) if column not in taken]
     times = roles.get("time", [])
-    in_utc = [column for column in times if role_of(names[column])[1].casefold() == "utc"]
+    in_utc = [column for column in times if vocabulary.role(names[column])[1].casefold() == "utc"]
     stamps = [column for column in times if looks_like_date(cell_at(first_row, column))]
     time = _only({"time": in_utc or stamps or times}, "time", names)
     if time is not None and not source.date_column and first_row and not looks_like_clock(cell_at(first_row, time)):
@@ -245,14 +249,36 @@ def _time_columns(
     return (date, None) if time is None else (time, date)
 
 
-def _plan_long(plan: Plan, roles: dict[str, list[int]], units: Row) -> None:
+def _plan_long(plan: Plan, roles: dict[str, list[int]], units: Row, vocabulary: Vocabulary) -> None:
     tags = [column for column in roles["tag"] if fold_name(plan.names[column]).startswith("tag")]
     plan.tag = _only({"tag": tags or roles["tag"]}, "tag", plan.names)
     plan.value, plan.unit = _only(roles, "value", plan.names), _only(roles, "unit", plan.names)
     assert plan.value is not None
-    plan.value_unit = split_header(plan.names[plan.value])[1] or cell_at(units, plan.value)
+    plan.value_unit = vocabulary.split(plan.names[plan.value])[1] or cell_at(units, plan.value)
     if plan.quality is None:
         plan.quality = next((column for column, name in enumerate(plan.names) if fold_name(name) == "status"), None)
+
+
+def _without_lesser(known: list[int], names: Row, units: Row, vocabulary: Vocabulary, layout: Layout) -> list[int]:
+    """Beside a meter's own channel, a lesser name is passed over if it has no usable unit, or doubles a channel."""
+    lesser = [column for column in known if vocabulary.is_lesser_name(names[column])]
+    if not lesser:
+        return known
+    meanings = (vocabulary.meaning(names[column], cell_at(units, column)) for column in known if column not in lesser)
+    taken = {(meaning.channel.name, meaning.run) for meaning in meanings if meaning}
+    has_signal, passed_over = any(SIGNAL.fullmatch(channel) for channel, _ in taken), set()
+    for column in lesser:
+        try:
+            meaning = vocabulary.meaning(names[column], cell_at(units, column))
+        except GasledgerError as error:
+            if not has_signal or not vocabulary.may_pass_over(names[column]):
+                raise
+            layout.warn(f"passed over: {error}")
+            passed_over.add(column)
+        else:
+            if meaning and (meaning.channel.name, meaning.run) in taken:
+                passed_over.add(column)
+    return [column for column in known if column not in passed_over]
 
 
 def _plan_wide(plan: Plan, known: Sequence[int], units: Row, vocabulary: Vocabulary) -> None:
@@ -278,9 +304,9 @@ def _plan_wide(plan: Plan, known: Sequence[int], units: Row, vocabulary: Vocabul
                 "map one of them alone in a [[sources]] table, or give each its run"
             )
         holders[key] = meaning.name
-    subjects = {fold_name(split_header(meaning.name)[0]): column for column, meaning in plan.channels.items()}
+    subjects = {fold_name(vocabulary.split(meaning.name)[0]): column for column, meaning in plan.channels.items()}
     for column, name in enumerate(plan.names):
-        if column not in plan.channels and (subject := quality_subject(name)) in subjects:
+        if column not in plan.channels and (subject := quality_subject(name, vocabulary.edition)) in subjects:
             plan.quality_of[subjects[subject]] = column
 
 

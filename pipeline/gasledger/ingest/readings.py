@@ -1,7 +1,7 @@
 """What reading a delivery gives: canonical readings, and an account of how they were found."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from gasledger.core.arrays import Floats, Ints
@@ -70,6 +70,10 @@ class Layout:
     time_column: str = ""
     time_format: str = ""
     zone: str = ""
+    period: str = ""
+    """What time a row stands for, if it is a record of a period."""
+    head: Sequence[Sequence[str]] = ()
+    """The table's first rows."""
     columns: list[Column] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
     """Columns and tags that are not known."""
@@ -122,6 +126,7 @@ class Layout:
             ("Time column", self.time_column),
             ("Time format", self.time_format),
             ("Time zone", self.zone),
+            ("Records", self.period),
             *((f"Column {quoted(column.name)}", str(column)) for column in self.columns),
             ("Ignored", listed(self.ignored + self.unmapped, most=50)),
             ("Rows read", str(self.rows_read)),

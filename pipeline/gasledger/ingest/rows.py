@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from gasledger.arrow import Array, float_array, text_array
+from gasledger.errors import GasledgerError
 from gasledger.ingest import limits
 from gasledger.ingest.batches import PADDING, Batch, RowError
 from gasledger.ingest.dates import looks_like_time
@@ -140,3 +141,11 @@ def gather(rows: Iterator[NumberedRow], plan: Plan, *, typed: bool) -> Iterator[
             else:
                 cells[column] = text_array([cell_text(cell) for cell in raw])
         yield Batch(np.array([number for number, _ in chunk], np.int64), cells, mixed)
+
+
+def check_cells(rows: int, columns: int) -> None:
+    if rows * columns > limits.SHEET_CELLS:
+        raise GasledgerError(
+            f"a sheet spans {rows:,} rows and {columns:,} columns, over {limits.SHEET_CELLS:,} cells; "
+            "delete stray cells, or save it as CSV"
+        )

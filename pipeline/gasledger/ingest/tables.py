@@ -1,6 +1,6 @@
 """A table's batches, wide or long, to readings in SI."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -9,17 +9,19 @@ import numpy as np
 from gasledger.arrow import text_array
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.errors import GasledgerError
-from gasledger.ingest.batches import Batch, RowError, labels_of
+from gasledger.ingest.batches import Batch, Row, RowError, cell_at, labels_of
 from gasledger.ingest.names import Meaning, Vocabulary, is_stray_component, stray_component_error
 from gasledger.ingest.numbers import ALL_IS_WELL, Numbers, Quality, Values, mark_shown_by, status_codes
-from gasledger.ingest.plan import NothingRecognised, Plan, Row, cell_at, make_plan
+from gasledger.ingest.plan import NothingRecognised, Plan, make_plan
 from gasledger.ingest.readings import Column, Layout, Readings, listed, quoted
-from gasledger.ingest.times.stamps import Times
+from gasledger.ingest.times.periods import Periods
 from gasledger.ingest.zones import SECOND, clock_text
+from gasledger.station.channels import QUANTITY_CHANNELS
 
 _WORDS_KEPT = 20
 _WORD_LENGTH = 80
 _PATTERNS = 16
+_SMALL_STEP = 0.005
 
 
 class Table(Protocol):
@@ -44,9 +46,11 @@ class _Series:
     values: Values
 
 
-def read_table(table: Table, vocabulary: Vocabulary, layout: Layout, *, finished: bool = True) -> Iterator[Readings]:
+def read_table(
+    table: Table, vocabulary: Vocabulary, layout: Layout, *, finished: bool = True, is_file: bool = True
+) -> Iterator[Readings]:
     plan = make_plan(table.head, vocabulary, layout, named=table.named_columns)
-    return _TableReader(table, plan, vocabulary, layout).read(finished=finished)
+    return _TableReader(table, plan, vocabulary, layout, is_file=is_file).read(finished=finished)
 
 
 def _groups(batch: Batch, columns: Sequence[int | None]) -> Iterator[tuple[list[str], Ints | None]]:
@@ -93,13 +97,17 @@ def _word_counts(values: Values, rows: Ints | None) -> dict[str, int]:
     return words
 
 
-def _by_presence(run: str, time: Ints, rows: Ints | None, channels: dict[str, _Series]) -> Iterator[Readings]:
+_Part = tuple[Readings, Ints | None]
+"""Some readings, and the rows of the batch that they come from."""
+
+
+def _by_presence(run: str, time: Ints, rows: Ints | None, channels: dict[str, _Series]) -> Iterator[_Part]:
     """One `Readings` for each set of channels that rows have; one for each channel if there are too many sets."""
 
-    def readings(names: Sequence[str], chosen: Ints | None) -> Readings:
+    def readings(names: Sequence[str], chosen: Ints | None) -> _Part:
         words = {name: counts for name in names if (counts := _word_counts(channels[name].values, chosen))}
         values = {name: _in_si(channels[name], chosen) for name in names}
-        return Readings(run, time if chosen is None else time.take(chosen), values, words)
+        return Readings(run, time if chosen is None else time.take(chosen), values, words), chosen
 
     sparse: dict[str, Bools] = {
         name: present if rows is None else present[rows]
@@ -124,17 +132,24 @@ def _by_presence(run: str, time: Ints, rows: Ints | None, channels: dict[str, _S
 
 
 class _TableReader:
-    def __init__(self, table: Table, plan: Plan, vocabulary: Vocabulary, layout: Layout) -> None:
+    def __init__(self, table: Table, plan: Plan, vocabulary: Vocabulary, layout: Layout, *, is_file: bool) -> None:
         self._table, self._plan, self._vocabulary, self._layout = table, plan, vocabulary, layout
         source = vocabulary.source
-        self._times = Times(plan, vocabulary.spec, source, self._survey, layout)
-        self._quality = Quality(source.good_quality or (ALL_IS_WELL if plan.quality_is_status else None), self._survey)
+        self._periods = Periods(plan, vocabulary, self._survey, layout, is_file=is_file)
+        good = source.good_quality or (ALL_IS_WELL if plan.quality_is_status else None)
+        self._quality = Quality(good, self._survey, vocabulary.edition)
         first = [] if table.typed_cells else table.head[plan.data_start :][:20]
         cells = [cell_at(row, column) for row in first for column in plan.number_columns]
         mark = source.decimal or mark_shown_by([text_array(cells)])
         presume_point = table.point_is_usual and not any("," in cell for cell in cells)
         self._numbers = Numbers(
-            mark, plan.number_columns, self._survey, layout, presume_point=presume_point, typed_cells=table.typed_cells
+            mark,
+            plan.number_columns,
+            self._survey,
+            layout,
+            presume_point=presume_point,
+            typed_cells=table.typed_cells,
+            edition=vocabulary.edition,
         )
         self._tags: dict[tuple[str, str], Meaning] = {}
         self._holders: dict[tuple[str, str], str] = {}
@@ -155,14 +170,18 @@ class _TableReader:
         batches = self._table.batches(self._plan, self._layout, self._numbers.mark)
         rows = 0
         delivered: dict[str, set[str]] = {}
-        for batch, time in self._times.timed(batches, finished=finished):
-            for readings in (self._wide if self._plan.tag is None else self._long)(batch, time):
+        for batch, time, lengths in self._periods.timed(batches, finished=finished):
+            for (readings, chosen), names in (self._wide if self._plan.tag is None else self._long)(batch, time):
                 if not rows:
                     _refuse_lost_seconds(readings)
+                    self._look_for_totals(readings, names)
                 self._layout.count_bad(readings)
                 delivered.setdefault(readings.run, set()).update(readings.values)
-                yield readings
+                own = lengths if lengths is None or chosen is None else lengths[chosen]
+                for filed in self._periods.filed(readings, own, names):
+                    yield replace(filed, of_records=True) if self._vocabulary.used_records else filed
             rows += len(batch)
+        self._periods.finish()
         if self._plan.tag is not None and rows and not self._tags:
             seen = listed(self._layout.ignored + self._layout.unmapped)
             raise NothingRecognised(f"no tag is recognised among {seen}; map the tags in a [[sources]] table")
@@ -172,6 +191,17 @@ class _TableReader:
                 self._layout.warn(f"the meter of run {run} does not take {listed(unused)}; check its type and paths")
         if self._stray_component and any(map(_is_component, self._tags.values())):
             raise self._stray_component
+
+    def _look_for_totals(self, readings: Readings, names: Mapping[str, str]) -> None:
+        """A running total is often headed like the quantity of one period, and would be billed at its whole size."""
+        for channel in (name for name in QUANTITY_CHANNELS if name in readings.values):
+            values = readings.values[channel][np.argsort(readings.time, kind="stable")]
+            if channel in self._vocabulary.records.meter_channels and rises_like_a_total(values):
+                cause = f"{quoted(names[channel])} only ever rises, as a running total does"
+                steps = np.diff(values[np.isfinite(values)])
+                if not self._vocabulary.is_mapped and np.median(steps) < _SMALL_STEP * np.nanmedian(values):
+                    raise GasledgerError(f"{cause}; map it to a counter, or to {channel}, in a [[sources]] table")
+                self._layout.warn(f"{cause}, but is read as what passed in each period")
 
     def _values(self, batch: Batch, column: int, meaning: Meaning) -> Values:
         if meaning.channel.name == "status":
@@ -208,7 +238,7 @@ class _TableReader:
                 raise RowError(row, f"{cause}; export only the one that the station meters") from None
             self._layout.warn("analyses are given by run, but each is used for the whole station")
 
-    def _wide(self, batch: Batch, time: Ints) -> Iterator[Readings]:
+    def _wide(self, batch: Batch, time: Ints) -> Iterator[tuple[_Part, dict[str, str]]]:
         if self._plan.run is not None and any(_is_component(meaning) for meaning in self._plan.channels.values()):
             for (stream,), rows in _groups(batch, [self._plan.run]):
                 self._note_stream(stream, batch.rows[0 if rows is None else rows[0]])
@@ -226,14 +256,14 @@ class _TableReader:
                 if (owner := self._owner(series, run, batch, rows)) is not None:
                     _add(owners.setdefault(owner, {}), series)
             for owner, channels in owners.items():
-                for readings in _by_presence(owner, time, rows, channels):
+                for readings, filled in _by_presence(owner, time, rows, channels):
                     if not owner and self._plan.run is not None:
                         _refuse_gas_per_run(readings)
                     for name in readings.values:
                         self._vocabulary.check_dated_kind(channels[name].meaning, owner, readings.time)
-                    yield readings
+                    yield (readings, filled), {name: series.meaning.name for name, series in channels.items()}
 
-    def _long(self, batch: Batch, time: Ints) -> Iterator[Readings]:
+    def _long(self, batch: Batch, time: Ints) -> Iterator[tuple[_Part, dict[str, str]]]:
         plan = self._plan
         assert plan.value is not None
         for (tag, unit, run), rows in _groups(batch, [plan.tag, plan.unit, plan.run]):
@@ -252,15 +282,18 @@ class _TableReader:
                 cause = f"{quoted(holder)} and {quoted(tag)} are both {channel}"
                 raise RowError(row, f"{cause}; map one of them alone in a [[sources]] table, or give each its run")
             self._record(meaning, owner)
-            for readings in _by_presence(owner, time if rows is None else time[rows], None, {channel: series}):
+            for readings, filled in _by_presence(owner, time if rows is None else time[rows], None, {channel: series}):
                 self._vocabulary.check_dated_kind(meaning, owner, readings.time)
-                yield readings
+                yield (readings, filled if rows is None else rows if filled is None else rows[filled]), {channel: tag}
 
     def _tag_meaning(self, tag: str, unit: str, row: int) -> Meaning | None:
         try:
             meaning = self._tags.get((tag, unit)) or self._vocabulary.meaning(tag, unit)
         except GasledgerError as error:
-            raise RowError(row, str(error)) from None
+            if not self._vocabulary.may_pass_over(tag):
+                raise RowError(row, str(error)) from None
+            self._layout.warn(f"passed over: {error}")
+            meaning = None
         if meaning:
             self._tags[tag, unit] = meaning
             return meaning
@@ -268,6 +301,11 @@ class _TableReader:
             self._stray_component = self._stray_component or RowError(row, str(stray_component_error(tag)))
         self._layout.ignore(tag, on_purpose=self._vocabulary.is_mapped)
         return None
+
+
+def rises_like_a_total(values: Floats, least_rises: int = 12) -> bool:
+    steps = np.diff(values[np.isfinite(values)])
+    return bool((steps >= 0).all() and (steps > 0).sum() >= least_rises)
 
 
 def _is_component(meaning: Meaning) -> bool:

@@ -30,7 +30,7 @@ Bytes = Callable[[int, int], Iterable[bytes]]
 
 _CONTEXT_BYTES = 16_384
 _LINE_ENDS = {b"\xff\xfe": b"\n\0", b"\xfe\xff": b"\0\n"}
-_PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"PAR1")
+_PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0")
 
 
 class Extent(NamedTuple):
@@ -205,6 +205,8 @@ def _speaks_for_file(text: _Text, extent: Extent, before: Layout) -> bool:
     except LakeError:
         raise
     except GasledgerError:
+        return False
+    if layout.format not in ("delimited text", "JSON Lines"):
         return False
     is_settled = text.spec.source_for(text.name).date_order or re.search(rb"\d\.\d\d?\.\d{4}", text.head[-1024:])
     if layout.time_format in (ORDERS["dmy"], ORDERS["mdy"]) and not (is_settled or shows_date_order):

@@ -10,7 +10,7 @@ from gasledger.errors import GasledgerError
 from gasledger.ingest.files import read_file
 from gasledger.ingest.readings import Layout, Readings
 from gasledger.station.calendar import Calendar
-from gasledger.station.channels import find_channel
+from gasledger.station.channels import PERIOD, STAMPED, find_channel
 from gasledger.station.site.folder import SiteFolder
 from gasledger.station.units import parse_unit, usual_unit
 
@@ -68,6 +68,8 @@ def _extents(batches: Iterable[Readings]) -> dict[tuple[str, str], _Extent]:
     for batch in batches:
         first, last = int(batch.time.min()), int(batch.time.max())
         for channel, values in batch.values.items():
+            if channel in (PERIOD, STAMPED):
+                continue
             extent = extents.setdefault((batch.run, channel), _Extent(first, last))
             good = values[np.isfinite(values)]
             extent.first, extent.last = min(extent.first, first), max(extent.last, last)

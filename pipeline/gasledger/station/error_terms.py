@@ -10,7 +10,7 @@ from gasledger.core.arrays import Floats
 from gasledger.core.uncertainty.budget import RECTANGULAR, Scope, Source
 from gasledger.errors import GasledgerError
 from gasledger.station.fields import Table
-from gasledger.station.units import parse_quantity, parse_unit, split_quantity
+from gasledger.station.units import find_unit, parse_quantity, parse_unit, split_quantity, without_standard_mark
 
 Form = Literal["relative", "span", "upper", "absolute"]
 _PERCENT_FORMS: dict[str, Form] = {"%": "relative", "%span": "span", "%upper": "upper"}
@@ -41,7 +41,7 @@ def _parse_magnitude(text: object) -> Magnitude:
     if form:
         return Magnitude(form, number / 100)
     try:
-        unit = parse_unit(unit_text)
+        unit = find_unit(without_standard_mark(unit_text)) or parse_unit(unit_text)
     except GasledgerError as error:
         raise GasledgerError(f"{error}; use %, % span, % upper or a unit of the measured quantity") from None
     return Magnitude("absolute", number * unit.scale, unit.dimension)

@@ -7,7 +7,14 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic_core import InitErrorDetails, PydanticCustomError, ValidationError
 
 from gasledger.errors import GasledgerError, suggestion
-from gasledger.station.units import PressureKind, parse_quantity, usual_unit
+from gasledger.station.units import (
+    PressureKind,
+    find_unit,
+    parse_quantity,
+    split_quantity,
+    usual_unit,
+    without_standard_mark,
+)
 
 
 class Table(BaseModel):
@@ -37,6 +44,16 @@ class Table(BaseModel):
 def quantity(dimension: str, *, difference: bool = False, kind: PressureKind | None = None) -> BeforeValidator:
     """Reads a text such as "4.9 MPa" into a float in SI."""
     return BeforeValidator(lambda text: parse_quantity(text, dimension, difference=difference, kind=kind))
+
+
+def at_reference(dimension: str) -> BeforeValidator:
+    """The same for a quantity at the station's reference conditions, whose unit may say so, as "Sm3/h" does."""
+
+    def parse(text: object) -> float:
+        number, unit = split_quantity(text, usual_unit(dimension))
+        return parse_quantity(f"{number!r} {unit if find_unit(unit) else without_standard_mark(unit)}", dimension)
+
+    return BeforeValidator(parse)
 
 
 def written_as(dimension: str) -> WithJsonSchema:

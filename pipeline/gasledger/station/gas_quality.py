@@ -7,10 +7,10 @@ from pydantic import Field
 from gasledger.core.gas.methods import METHODS, Method
 from gasledger.errors import GasledgerError
 from gasledger.station.checks import QualityChecks
-from gasledger.station.fields import Density, Fraction, NotNegative, Positive, Table, quantity, written_as
+from gasledger.station.fields import Density, Fraction, NotNegative, Positive, Table, at_reference, written_as
 from gasledger.station.instruments import DensityScaleEnd, Transmitter
 
-_HeatScaleEnd = Annotated[float, NotNegative, quantity("calorific value"), written_as("calorific value")]
+_HeatScaleEnd = Annotated[float, NotNegative, at_reference("calorific value"), written_as("calorific value")]
 _Heat = Annotated[_HeatScaleEnd, Positive]
 _MoleFraction = Annotated[Fraction, Field(le=1)]
 

@@ -15,7 +15,7 @@ from gasledger.core.instants import HOUR
 from gasledger.errors import GasledgerError, suggestion
 from gasledger.station.calendar import Calendar
 from gasledger.station.channels import CHANNELS, channel_unit, find_channel
-from gasledger.station.fields import Table, ZoneName
+from gasledger.station.fields import Duration, Table, ZoneName
 from gasledger.station.units import READING_EDITION, PressureKind
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -99,6 +99,8 @@ class Source(Table):
     """Which pass of the hour that repeats in autumn is meant, where a file holds only one."""
     stamped: Literal["start", "end"] | None = None
     """Which end of its period a record's time is, where neither header nor format says."""
+    period: Annotated[Duration, Field(ge=0.001, le=86400)] | None = None
+    """The length of records that state only one end. Default: the meter's `sample_period`."""
     start_column: str | None = None
     end_column: str | None = None
     gas_day_column: str | None = None
@@ -169,7 +171,8 @@ class RecordSpec:
     calendar: Calendar = field(default_factory=lambda: Calendar("UTC", time(0), HOUR))
     periods: Mapping[str, Sequence[tuple[int, int]]] = field(default_factory=dict)
     """For each run: from when each sample period holds, and its length."""
-    meter_types: Sequence[str] = ()
+    meter_channels: Sequence[str] = ()
+    """What any meter of the station takes, or is compared with."""
     reference_temperature: float | None = None
 
 

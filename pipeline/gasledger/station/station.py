@@ -79,15 +79,15 @@ class Station:
     @property
     def _record_spec(self) -> RecordSpec:
         periods: dict[str, list[tuple[int, int]]] = {}
-        types = set()
+        channels: set[str] = set()
         for epoch in self.epochs:
             for name, run in epoch.settings.runs.items():
-                types.add(run.meter.type)
+                channels.update(run.meter.channels, getattr(run.meter, "record_channels", ()))
                 history, period = periods.setdefault(name, []), microseconds(run.meter.sample_period)
                 if not history or history[-1][1] != period:
                     history.append((epoch.start if history else DAWN, period))
         temperature = self.epochs[0].settings.reference.temperature
-        return RecordSpec(replace(self.calendar, interval=HOUR), periods, sorted(types), temperature)
+        return RecordSpec(replace(self.calendar, interval=HOUR), periods, sorted(channels), temperature)
 
     def settings_at(self, instant: int) -> Settings:
         return next(epoch.settings for epoch in self.epochs if instant < epoch.end)

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -64,6 +65,19 @@ _SCALES: dict[str, dict[str, float]] = {
     "current": {"mA": 1e-3},
     "resistance": {"ohm": 1.0},
 }
+_BTU = 1055.05585262
+_FIELD_VOLUMES = {"Mcf": 1e3 * _FOOT**3, "MMcf": 1e6 * _FOOT**3, "ccf": 1e2 * _FOOT**3}
+# From the second reading edition on.
+_FIELD_SCALES: dict[str, dict[str, float]] = {
+    # Water at 60 °F, as AGA 3 has it. An inch of water at 68 °F is 0.08 % less.
+    "pressure": {"inH2O": _PSI / 27.707, "inH2O@68F": _PSI / 27.7297},
+    "volume": _FIELD_VOLUMES,
+    "volume flow": _per_time(_FIELD_VOLUMES),
+    "energy": {"MMBtu": 1e6 * _BTU, "Btu": _BTU, "Dth": 1e6 * _BTU, "therm": 1e5 * _BTU},
+    "calorific value": {"Btu/ft3": _BTU / _FOOT**3},
+    "thermal expansion": {"1/degF": 1.8, "ppm/degF": 1.8e-6},
+    "pulse factor": {"1/m3": 1.0, "1/L": 1e3, "1/ft3": _FOOT**-3},
+}
 _ZEROS = {"degC": 273.15, "degF": 459.67 * 5 / 9}
 _SPELLINGS = {
     "degC": ("°C", "C", "oC", "celsius", "degrees C", "degrees Celsius"),
@@ -91,6 +105,46 @@ _SPELLINGS = {
     "1/K": ("/K",),
     "cP": ("mPa s",),
     "ohm": ("Ω",),
+}
+_VOLUME_SPELLINGS = {
+    "m3": ("m3", "am3", "Bm3", "cbm"),
+    "1000 m3": ("1000 m3", "e3m3"),
+    "ft3": ("ft3", "cf", "acf", "cu ft"),
+    "ccf": ("ccf",),
+    "Mcf": ("Mcf", "Mft3", "Macf"),
+    "MMcf": ("MMcf", "MMft3", "MMacf"),
+}
+_MASS_SPELLINGS = {"kg": ("kg",), "t": ("t", "tonne", "tonnes"), "lb": ("lb", "lbm", "lbs")}
+_RATE_SPELLINGS = {
+    "s": ("/s", "/sec"),
+    "min": ("/min",),
+    "h": ("/h", "/hr", "/hour", "/hora", "/heure"),
+    "d": ("/d", "/day", "/j", "/jour", "/día", "/dia", "/Tag"),
+}
+_FIELD_SPELLINGS = {
+    "inH2O": ("inWC", "in. H2O", "in w.c.", "in. w.c.", "IWC", '"H2O', '"WC', "inH2O@60F", "inches H2O"),
+    "Dth": ("dekatherm", "dekatherms"),
+    "therm": ("therms",),
+    "Btu/ft3": ("Btu/cf",),
+    "1/degF": ("1/°F", "/degF", "/°F"),
+    "ppm/degF": ("ppm/°F",),
+    "min": ("mins", "Minuten", "minutos"),
+    "h": ("hrs", "Stunden", "heures", "horas"),
+    **{
+        f"1/{volume}": tuple(f"{word}/{volume}" for word in ("", "pulses", "pulse", "imp"))
+        for volume in ("m3", "L", "ft3")
+    },
+    **_VOLUME_SPELLINGS,
+    **_MASS_SPELLINGS,
+    **{
+        f"{name}/{time}": tuple(
+            amount + end
+            for amount in amounts
+            for end in (*ends, *([time] if name in _VOLUME_SPELLINGS and time in "hd" else []))
+        )
+        for name, amounts in (_VOLUME_SPELLINGS | _MASS_SPELLINGS).items()
+        for time, ends in _RATE_SPELLINGS.items()
+    },
 }
 # Russian and Ukrainian symbols, word by word, so that compounds such as м³/год need no entry of their own.
 _CYRILLIC = {
@@ -129,33 +183,41 @@ def _fold(text: str) -> str:
     return re.sub(r"[а-яіїє][а-яіїє.]*", lambda word: _CYRILLIC.get(word[0].replace(".", ""), word[0]), plain)
 
 
-def _index_units() -> dict[str, Unit]:
+def _index_units(
+    tables: Sequence[dict[str, dict[str, float]]], spellings: dict[str, tuple[str, ...]], marks: dict[str, PressureKind]
+) -> dict[str, Unit]:
     index = {}
-    for dimension, scales in _SCALES.items():
+    for dimension, scales in (item for table in tables for item in table.items()):
         for name, scale in scales.items():
-            for spelling in (name, *_SPELLINGS.get(name, ())):
+            for spelling in (name, *spellings.get(name, ())):
                 index[_fold(spelling)] = Unit(name, dimension, scale, _ZEROS.get(name, 0.0))
     for name, scale in _SCALES["pressure"].items():
-        for mark, kind in _KIND_MARKS.items():
+        for mark, kind in marks.items():
             index.setdefault(_fold(name + mark), Unit(name, "pressure", scale, kind=kind))
     return index
 
 
-_UNITS = _index_units()
+_FIRST_UNITS = _index_units([_SCALES], _SPELLINGS, _KIND_MARKS)
+_GAUGE_MARKS: dict[str, PressureKind] = dict.fromkeys(("ü", "(ü)", "rel", "(rel)", "eff", "man"), "gauge")
+_UNITS = _index_units([_SCALES, _FIELD_SCALES], _FIELD_SPELLINGS, _GAUGE_MARKS) | _FIRST_UNITS
+
+
+def _names_of(dimension: str) -> list[str]:
+    return [*_SCALES.get(dimension, ()), *_FIELD_SCALES.get(dimension, ())]
 
 
 def usual_unit(dimension: str) -> str:
     """The unit to show in an example."""
-    return next(iter(_SCALES[dimension]))
+    return _names_of(dimension)[0]
 
 
-def find_unit(text: str) -> Unit | None:
+def find_unit(text: str, edition: int = READING_EDITION) -> Unit | None:
     """The unit that a text means, if any.
 
-    >>> find_unit("кгс/см²").name, find_unit("north")
-    ('kgf/cm2', None)
+    >>> find_unit("кгс/см²").name, find_unit("MCFD").name, find_unit("MCFD", edition=1), find_unit("north")
+    ('kgf/cm2', 'Mcf/d', None, None)
     """
-    return _UNITS.get(_fold(text))
+    return (_FIRST_UNITS if edition == 1 else _UNITS).get(_fold(text))
 
 
 def says_standard_conditions(text: str) -> bool:
@@ -173,6 +235,15 @@ def says_normal_conditions(text: str) -> bool:
     return mark is not None and "n" in mark[0]
 
 
+def says_field_conditions(text: str) -> bool:
+    """Whether a unit is one of those in which North America counts gas at 60 °F.
+
+    >>> [says_field_conditions(unit) for unit in ("scf", "Mcf/d", "MMSCFD", "Macf", "ft3", "Sm3")]
+    [True, True, True, False, False, False]
+    """
+    return re.search("[ms]cf", _fold(text)) is not None
+
+
 def without_standard_mark(text: str) -> str:
     """The plain unit behind one such as Sm3 or MJ/Nm3."""
     return _STANDARD_MARK.sub(lambda mark: {"scf": "ft3", "scm": "m3"}.get(mark[0], ""), _fold(text))
@@ -185,7 +256,7 @@ def parse_unit(text: str, dimension: str | None = None) -> Unit:
     (1e-06, 'gauge')
     """
     unit = find_unit(text)
-    remedy = f"; use one of {', '.join(_SCALES[dimension])}" if dimension else ""
+    remedy = f"; use one of {', '.join(_names_of(dimension))}" if dimension else ""
     if unit is None:
         raise GasledgerError(f"unknown unit '{text}'{remedy}")
     if dimension and unit.dimension != dimension:

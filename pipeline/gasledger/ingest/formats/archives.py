@@ -96,11 +96,12 @@ def _declared_size(path: Path) -> int:
         return int.from_bytes(file.read(), "little")
 
 
-def is_workbook(archive: zipfile.ZipFile) -> bool:
+def workbook_form(archive: zipfile.ZipFile) -> str | None:
+    """None for an archive that is no workbook."""
     names = {name.casefold().replace("\\", "/") for name in archive.namelist()}
-    if "xl/workbook.bin" in names or {"mimetype", "content.xml"} <= names:
-        raise GasledgerError("it is an xlsb or OpenDocument file; save it as xlsx or CSV")
-    return "xl/workbook.xml" in names
+    if "xl/workbook.bin" in names:
+        raise GasledgerError("it is an xlsb file; save it as xlsx or CSV")
+    return "xlsx" if "xl/workbook.xml" in names else "ods" if {"mimetype", "content.xml"} <= names else None
 
 
 def open_member(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:

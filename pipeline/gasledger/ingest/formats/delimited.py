@@ -14,15 +14,14 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from gasledger.arrow import is_true
-from gasledger.ingest.batches import PADDING, Batch, RowError
+from gasledger.ingest.batches import PADDING, Batch, Row, RowError
 from gasledger.ingest.dates import TIME_SHAPE, looks_like_date
 from gasledger.ingest.formats import text
 from gasledger.ingest.formats.last_line import ends_cut_short
-from gasledger.ingest.names import Vocabulary, split_header
-from gasledger.ingest.plan import Plan, Row, find_header
+from gasledger.ingest.names import Vocabulary
+from gasledger.ingest.plan import Plan, find_header
 from gasledger.ingest.readings import Layout, quoted
 from gasledger.ingest.rows import RowSifter, gather
-from gasledger.station.units import find_unit
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|[+-]\d\d:?\d\d)?")
 _GAPS = re.compile(r"\s+(?![\s\[(])(?![^\[\]]{0,20}\])")
@@ -244,4 +243,4 @@ class DelimitedText:
 def _understood(head: list[list[str]], header: int | None, vocabulary: Vocabulary) -> int:
     """How many units and runs make sense in the first rows: what tells one code page from another."""
     cells = {cell for row in head[header or 0 :][:4] for cell in row if not cell.isascii()}
-    return sum(cell in vocabulary.spec.runs or find_unit(split_header(cell)[1] or cell) is not None for cell in cells)
+    return sum(cell in vocabulary.spec.runs or vocabulary.is_unit(vocabulary.split(cell)[1] or cell) for cell in cells)

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from gasledger.ingest.plan import Plan, Row
+from gasledger.ingest.batches import Row
+from gasledger.ingest.plan import Plan
 
 _ENOUGH_TO_SHOW_A_FORMAT = 10
 _NUMBER = re.compile(r"[-+]?(?P<whole>[0-9]{0,30})(?P<point>\.(?P<decimals>[0-9]*))?(?P<exponent>[eE][-+]?[0-9]*)?")
@@ -21,7 +22,7 @@ def ends_cut_short(row: Row, above: Sequence[Row], plan: Plan, mark: str) -> boo
         return None
     if last in plan.number_columns:
         return is_cut_number(row[last], earlier, mark)
-    return (is_cut_time if last in plan.time_columns else is_start_of_another)(row[last], earlier)
+    return (is_cut_time if last in (*plan.time_columns, plan.timing.end) else is_start_of_another)(row[last], earlier)
 
 
 def is_start_of_another(cell: str, earlier: Sequence[str]) -> bool:

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 from gasledger.arrow import Array
 from gasledger.errors import GasledgerError
 from gasledger.ingest import limits
-from gasledger.ingest.batches import PADDING, Batch
-from gasledger.ingest.plan import Plan, Row
+from gasledger.ingest.batches import PADDING, Batch, Row
+from gasledger.ingest.plan import Plan
 from gasledger.ingest.readings import Layout, quoted
 
 _CELLS_PER_BATCH = 2_000_000

@@ -52,7 +52,7 @@ def encodings_for(start: bytes, setting: str | None) -> list[str]:
     if setting or (max(even, odd) > len(sample) / 8 and min(even, odd) < max(even, odd) / 8):
         return ["utf-16-le" if odd >= even else "utf-16-be"]
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", sample)) > len(sample) / 50 + 1:
-        raise NothingRecognised("it is not text, nor xlsx, Parquet, gzip or zip")
+        raise NothingRecognised("it is not text, nor a workbook, Parquet, gzip or zip")
     if _is_utf8(start):
         return ["utf-8"]
     from charset_normalizer import from_bytes

@@ -1,6 +1,8 @@
-"""Excel workbooks (xlsx)."""
+"""Workbooks: xlsx, xls and OpenDocument."""
 
 import re
+import subprocess
+import sys
 import zipfile
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,11 +14,11 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from gasledger.errors import GasledgerError
 from gasledger.ingest import limits
-from gasledger.ingest.batches import Batch
+from gasledger.ingest.batches import Batch, Row
 from gasledger.ingest.formats.archives import open_member
-from gasledger.ingest.plan import Plan, Row
+from gasledger.ingest.plan import Plan
 from gasledger.ingest.readings import Layout, listed, quoted
-from gasledger.ingest.rows import RowSifter, cell_text, gather
+from gasledger.ingest.rows import RowSifter, cell_text, check_cells, gather
 from gasledger.station.sources import Source, fold_tag
 
 _COLUMN_LETTERS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
@@ -63,12 +65,41 @@ def _check_size(path: Path) -> None:
             raise GasledgerError(f"it unpacks to more than {limits.size_text(limits.WORKBOOK_BYTES)}; save it as CSV")
         for part in parts:
             with open_member(archive, part) as stream:
-                rows, columns = _reach(stream)
-            if rows * columns > limits.SHEET_CELLS:
-                raise GasledgerError(
-                    f"a sheet spans {rows:,} rows and {columns:,} columns, over {limits.SHEET_CELLS:,} cells; "
-                    "delete stray cells, or save it as CSV"
-                )
+                check_cells(*_reach(stream))
+
+
+# Prints the size of each sheet. Where the system has no such limit, a failed allocation ends the process all the same.
+_TRIAL = """
+import contextlib, sys, python_calamine
+with contextlib.suppress(ImportError, ValueError, OSError):
+    import resource
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    resource.setrlimit(resource.RLIMIT_AS, (int(sys.argv[2]),) * 2)
+with contextlib.suppress(python_calamine.CalamineError), open(sys.argv[1], "rb") as file:
+    book = python_calamine.CalamineWorkbook.from_filelike(file)
+    for name in book.sheet_names:
+        print(*(book.get_sheet_by_name(name).end or (0, 0)))
+print("done")
+"""
+
+
+def _try_apart(path: Path) -> None:
+    """An xls or OpenDocument file can claim any size in a few bytes, so another process opens it first."""
+    sizes = [path.stat().st_size]
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            for part in archive.infolist():
+                open_member(archive, part).close()
+                sizes.append(part.file_size)
+    if sum(sizes) > limits.WORKBOOK_BYTES:
+        raise GasledgerError(f"it unpacks to more than {limits.size_text(limits.WORKBOOK_BYTES)}; save it as CSV")
+    command = [sys.executable, "-P", "-c", _TRIAL, str(path), str(limits.WORKBOOK_MEMORY)]
+    *ends, last = subprocess.run(command, capture_output=True, text=True, check=False).stdout.splitlines() or [""]
+    if last != "done":
+        largest = limits.size_text(limits.WORKBOOK_MEMORY)
+        raise GasledgerError(f"the workbook is damaged, or takes more than {largest} of memory; save it as CSV")
+    for end in ends:
+        check_cells(*(int(place) + 1 for place in end.split()))
 
 
 @contextmanager
@@ -102,9 +133,9 @@ class Sheet:
         sifter.finish()
 
 
-def sheets(path: Path, source: Source) -> Generator[tuple[str, Sheet], None, None]:
+def sheets(path: Path, form: str, source: Source) -> Generator[tuple[str, Sheet], None, None]:
     """The sheet that the source names, or else every visible one, with its name."""
-    _check_size(path)
+    (_check_size if form == "xlsx" else _try_apart)(path)
     with _as_refusal(), path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
         worksheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         names = [sheet.name for sheet in worksheets if sheet.visible == SheetVisibleEnum.Visible]

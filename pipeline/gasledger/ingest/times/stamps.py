@@ -76,7 +76,7 @@ def _day_fraction(fraction: float) -> str:
     return "24:00" if time == DAY else str(np.datetime64(int(time), "us"))[11:]
 
 
-def _respelled(texts: Array, pattern: str, spell: Callable[[float], str]) -> Array:
+def respelled(texts: Array, pattern: str, spell: Callable[[float], str]) -> Array:
     """A date or a time of day that Excel left as a number, written out."""
     if not is_true(pc.match_substring_regex(texts, pattern)).any():
         return texts
@@ -85,7 +85,7 @@ def _respelled(texts: Array, pattern: str, spell: Callable[[float], str]) -> Arr
     return take(text_array(spelled), codes)
 
 
-def _trimmed(cells: Array) -> Array:
+def trimmed(cells: Array) -> Array:
     return pc.utf8_trim(cells.cast(pa.string()), PADDING)
 
 
@@ -98,6 +98,7 @@ class Times:
         self._form = source.time_format
         self._zone: tzinfo | None = None
         self._zoned: bool | None = None
+        self._leader: Times | None = None
         series = [column for column in (plan.run, plan.tag) if column is not None]
         self._repeated = RepeatedHours(series, source.repeated_hour)
 
@@ -111,8 +112,18 @@ class Times:
         yield from self._repeated.resolve(finished=finished)
         self._layout.held_back |= self._repeated.held_back
 
+    def for_columns(self, plan: Plan) -> "Times":
+        """For reading further times of the same table, such as the ends of periods."""
+        other = Times(plan, self._spec, self._source, self._survey, Layout())
+        other._leader = self
+        return other
+
+    def candidates(self, local: Ints) -> tuple[Ints, Ints]:
+        """In UTC, by the offset before a change of the clocks and by the one after it."""
+        return to_utc(np.clip(local, _EARLIEST, _LATEST), self._local_zone())
+
     def _to_utc(self, batch: Batch) -> tuple[Batch, Ints]:
-        time, zoned = self._parse(batch)
+        time, zoned = self.parse(batch)
         if time.min() < _EARLIEST or time.max() > _LATEST + DAY:
             self._require((time >= _EARLIEST) & (time <= _LATEST + DAY), batch)
         if self._zoned is None:
@@ -153,7 +164,7 @@ class Times:
             remedy = f"({form})" if form else "(time_format in a [[sources]] table describes an unusual form)"
             raise RowError(batch.rows[place], f"{quoted(text)} is not a valid time {remedy}" if text else "no time")
 
-    def _parse(self, batch: Batch) -> tuple[Ints, Bools]:
+    def parse(self, batch: Batch) -> tuple[Ints, Bools]:
         """Microseconds, and whether they are UTC already rather than local."""
         cells = batch.cells[self._plan.time]
         if self._plan.date is not None or not pa.types.is_timestamp(cells.type):
@@ -178,14 +189,14 @@ class Times:
         return time, np.full(len(time), cells.type.tz is not None)
 
     def _texts(self, batch: Batch) -> Array:
-        clock = _trimmed(batch.cells[self._plan.time])
+        clock = trimmed(batch.cells[self._plan.time])
         if self._plan.date is None:
             return clock
-        date = _trimmed(batch.cells[self._plan.date])
+        date = trimmed(batch.cells[self._plan.date])
         self._require(is_true(pc.match_substring_regex(clock, r"\d")), batch)
         date = pc.replace_substring_regex(date, r"[T ]0?0:00(?::00(?:\.0+)?)?$", "")
         clock = pc.replace_substring_regex(clock, r"^1899-12-3\d[T ]", "")
-        date, clock = _respelled(date, r"^\d{5}(?:[.,]0*)?$", _serial_date), _respelled(clock, _FRACTION, _day_fraction)
+        date, clock = respelled(date, r"^\d{5}(?:[.,]0*)?$", _serial_date), respelled(clock, _FRACTION, _day_fraction)
         return pc.binary_join_element_wise(date, clock, text_array([" "])[0])
 
     def _by_number(self, texts: Array, batch: Batch) -> tuple[Ints, Bools]:
@@ -223,7 +234,7 @@ class Times:
     def _by_fields(self, fields: DateFields, batch: Batch) -> tuple[Ints, Bools]:
         self._require(fields.well_formed, batch)
         if self._order is None and fields.open_order.any():
-            self._order = self._find_order()
+            self._order = (self._leader and self._leader._order) or self._find_order()
         time, valid = fields.local(self._order or "ymd")
         self._require(valid, batch)
         own = next((order for order, rows in fields.own_order.items() if rows[0]), None)
