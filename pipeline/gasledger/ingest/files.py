@@ -172,11 +172,8 @@ class _Reader:
         is_xml = re.search(r"<(?:\w+:)?Workbook\s[^>]*office:spreadsheet", opening) is not None
         form = self.layout.format = "Excel XML" if is_xml else "HTML"
         self.layout.encoding = encoding
-        tables = markup_tables(content.open, encoding, source, is_xml=is_xml) if self.finished else None
-        if tables is None and self.finished:
-            raise GasledgerError("a table in it is never closed, so it seems cut short; deliver it again")
-        if tables is None:
-            self.layout.held_back = True
+        tables = markup_tables(content.open, encoding, source, self.layout, is_xml=is_xml, finished=self.finished)
+        if not tables and not self.finished:
             return
         chosen = [table for table in tables if source.sheet is None or fold_tag(table[0]) == fold_tag(source.sheet)]
         if not chosen:

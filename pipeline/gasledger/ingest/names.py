@@ -234,9 +234,9 @@ class Vocabulary:
                 return CHANNELS["mass_flow"]
             if says_standard_conditions(text) or says_field_conditions(text):
                 taken = self.records.meter_channels
-                if "standard_flow" in taken or (channel.name == "volume" and "standard_volume" in taken):
-                    if says_standard_conditions(text) or "flow" not in taken:
-                        return CHANNELS[f"standard_{channel.name}"]
+                is_clear = says_standard_conditions(text) or "flow" not in taken
+                if is_clear and f"standard_{channel.name}" in taken:
+                    return CHANNELS[f"standard_{channel.name}"]
                 if not says_standard_conditions(text):
                     raise GasledgerError(
                         f"{text} may be at line or at standard conditions; map the column to {channel.name} or to "

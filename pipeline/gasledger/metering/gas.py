@@ -132,6 +132,7 @@ class LineGas:
     model: GasModel
     analysis: Ints
     """Indexes the model's analyses."""
+    standard_ratio: Floats | float = np.nan
 
     def viscosity(self) -> Floats:
         return self.model.viscosity(self.temperature, self.state, self.analysis)

@@ -12,6 +12,9 @@ def instruments_of(settings: Settings, run_name: str) -> dict[str, tuple[str, Tr
     """By channel: the run that has the instrument ("" for the station), and the instrument."""
     run = settings.runs[run_name]
     own = {"pressure": run.pressure, "temperature": run.temperature, "density": run.density}
+    if run.pressure is None and run.density is None:
+        # Of a meter that needs neither. A temperature alone says nothing about the volume in the line.
+        del own["temperature"]
     instruments: dict[str, tuple[str, Transmitter]] = {
         channel: (run_name, instrument) for channel, instrument in own.items() if instrument
     }

@@ -15,6 +15,7 @@ from gasledger.metering.gas import GasModel
 from gasledger.metering.measurement import Measurement
 from gasledger.metering.samples import Inputs
 from gasledger.station.meters.differential import DifferentialPressureMeter
+from gasledger.station.meters.pulse import PulseOutput
 from gasledger.station.settings import Settings
 
 _TRIALS_AT_ONCE = 4096
@@ -89,4 +90,4 @@ class Sample:
     def _is_in_equation(self, key: str) -> bool:
         """ISO 5167-1 counts a device's diameters at a fixed discharge coefficient, so those stay factors."""
         meter = self.settings.runs[self.run].meter
-        return getattr(meter, key, None) is not None and not isinstance(meter, DifferentialPressureMeter)
+        return getattr(meter, key, None) is not None and not isinstance(meter, DifferentialPressureMeter | PulseOutput)

@@ -21,6 +21,8 @@ Expansion = tuple[float, ...]
 
 # GOST 8.586.1, as a public implementation quotes it.
 MATERIALS: dict[str, Expansion] = {"steel-20": (11.1e-6, 7.7e-6, -3.4e-6), "12kh18n9t": (15.6e-6, 8.3e-6, -6.5e-6)}
+# AGA 3's 6.20 and 9.25 ppm/°F. Recalled, unconfirmed.
+MATERIALS |= {"carbon-steel": (11.16e-6,), "stainless-steel": (16.65e-6,)}
 LARGEST_EXPANSION = 3e-4
 """1/K: above that of plastics, so that a coefficient which lacks its 10⁻⁶ is noticed."""
 LIMIT_NAMES = {
@@ -32,7 +34,6 @@ LIMIT_NAMES = {
     "roughness": "10⁴ × roughness / bore",
 }
 
-_LARGEST_DROP = 0.25
 _TOLERANCE = 1e-13
 _MOST_STEPS = 200
 
@@ -168,7 +169,7 @@ class DifferentialMeter:
         values = {"bore": bore, "throat": throat, "beta": beta, "reynolds": reynolds}
         limits = {name: Limit(values[name], *bounds) for name, bounds in self.device.limits(beta, bore).items()}
         if isentropic_exponent is not None:
-            limits["drop"] = Limit(drop, 0.0, _LARGEST_DROP)
+            limits["drop"] = Limit(drop, 0.0, self.device.largest_drop)
         if self.roughness is not None and self.roughness_method != "older":
             roughest = smooth_limit(beta) if self.roughness_method == "none" else MEASURED_RANGE[1]
             limits["roughness"] = Limit(relative_roughness(self.roughness, bore), 0.0, roughest)

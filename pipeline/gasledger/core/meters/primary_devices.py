@@ -1,8 +1,9 @@
 """Nozzles and orifice plates: discharge coefficient, expansibility, their uncertainties and the limits of use.
 
-The formulas are those of ISO 5167-2 and 5167-3 (2003) as public implementations give them. Throughout, `beta` is the
-throat over the pipe's `bore` (m), `reynolds` belongs to the pipe, `drop` is Δp/p₁ and `exponent` is the isentropic
-exponent κ. Uncertainties are relative and expanded (about 95 %), as fractions.
+The formulas are those of ISO 5167-2 and 5167-3 (2003), and of AGA 3 (1992), as public implementations give them.
+Throughout, `beta` is the throat over the pipe's `bore` (m), `reynolds` belongs to the pipe, `drop` is Δp/p₁ and
+`exponent` is the isentropic exponent κ.
+Uncertainties are relative and expanded (about 95 %), as fractions.
 """
 
 from abc import ABC, abstractmethod
@@ -22,6 +23,8 @@ _SMALL_PIPE = 2.8 * _INCH
 
 
 class PrimaryDevice(ABC):
+    largest_drop = 0.25
+
     @abstractmethod
     def discharge_coefficient(self, beta: Values, bore: Values, reynolds: Values) -> Floats: ...
 
@@ -162,10 +165,62 @@ def _small_pipe_term(beta: Values, bore: Values) -> Floats:
     return np.asarray((0.75 - beta) * np.maximum(_SMALL_PIPE - bore, 0) / _INCH)
 
 
+class Aga3Orifice(PrimaryDevice):
+    """With flange taps, by AGA 3 of 1992. Its uncertainties and limits are recalled, and unconfirmed."""
+
+    largest_drop = 0.2
+
+    def discharge_coefficient(self, beta: Values, bore: Values, reynolds: Values) -> Floats:
+        """The Reader-Harris/Gallagher equation in its first form, for Re ≥ 4000.
+
+        >>> round(float(Aga3Orifice().discharge_coefficient(50.8 / 102.26, 0.10226, 1.27554e6)), 6)
+        0.603013
+        """
+        spacing = _INCH / bore
+        viscous = (19000 * beta / reynolds) ** 0.8
+        recovery = 2 * spacing / (1 - beta)
+        upstream_tap = 0.0433 + 0.0712 * np.exp(-8.5 * spacing) - 0.1145 * np.exp(-6 * spacing)
+        return np.asarray(
+            0.5961
+            + 0.0291 * beta**2
+            - 0.229 * beta**8
+            + 0.003 * (1 - beta) * np.maximum(2.8 - 1 / spacing, 0)
+            + upstream_tap * (1 - 0.23 * viscous) * beta**4 / (1 - beta**4)
+            - 0.0116 * (recovery - 0.52 * recovery**1.3) * beta**1.1 * (1 - 0.14 * viscous)
+            + 0.000511 * (1e6 * beta / reynolds) ** 0.7
+            + (0.021 + 0.0049 * viscous) * beta**4 * (1e6 / reynolds) ** 0.35
+        )
+
+    def discharge_uncertainty(self, beta: Values, bore: Values, reynolds: Values) -> Floats:
+        percent = np.where(beta > 0.175, 0.56 - 0.255 * beta**2 + 1.9316 * beta**8, 0.7 - 1.055 * beta)
+        return np.asarray(percent * (1 + 1.7895 * (4000 / np.maximum(reynolds, 4000)) ** 0.8) / 100)
+
+    def expansibility(self, beta: Values, drop: Values, exponent: Values) -> Floats:
+        """Y = 1 − (0.41 + 0.35·β⁴)·Δp/(κ·p₁), for Δp/p₁ ≤ 0.2.
+
+        >>> round(float(Aga3Orifice().expansibility(50.8 / 102.26, 12.5 / 4000, 1.3)), 6)
+        0.998963
+        """
+        return np.asarray(1 - (0.41 + 0.35 * beta**4) * drop / exponent)
+
+    def expansibility_uncertainty(self, beta: Values, drop: Values, exponent: Values) -> Floats:
+        return np.asarray(4 * drop / 100)
+
+    def limits(self, beta: Values, bore: Values) -> Limits:
+        smallest_bore, smallest_throat = 1.68 * _INCH, 0.45 * _INCH
+        return {
+            "bore": (smallest_bore, np.inf),
+            "throat": (smallest_throat, np.inf),
+            "beta": (0.1, 0.75),
+            "reynolds": (4000.0, np.inf),
+        }
+
+
 DEVICES: dict[str, PrimaryDevice] = {
     "isa-1932": Isa1932Nozzle(),
     "venturi-nozzle": VenturiNozzle(),
     "orifice-corner": Orifice("corner"),
     "orifice-flange": Orifice("flange"),
     "orifice-d-and-d/2": Orifice("d-and-d/2"),
+    "orifice-aga3": Aga3Orifice(),
 }

@@ -4,7 +4,9 @@ import codecs
 import io
 import json
 import re
+from collections import deque
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 from gasledger.errors import GasledgerError
 from gasledger.ingest import limits
@@ -119,14 +121,12 @@ def _pieces(opener: text.Opener, encoding: str) -> Iterator[str]:
             yield decoder.decode(data)
 
 
-def _whole_lines(opener: text.Opener, encoding: str, layout: Layout) -> Iterator[str]:
+def _whole_lines(opener: text.Opener, encoding: str) -> Iterator[str]:
     """Of a file that is being written. What follows its last line ending waits."""
-    end = seen = filled = 0
+    end = seen = 0
     for piece in _pieces(opener, encoding):
         end = seen + last + 1 if (last := max(piece.rfind("\n"), piece.rfind("\r"))) >= 0 else end
-        filled = seen + len(piece.rstrip()) if piece.strip() else filled
         seen += len(piece)
-    layout.held_back |= filled > end
     for piece in _pieces(opener, encoding):
         yield piece[: max(end, 0)]
         end -= len(piece)
@@ -136,23 +136,33 @@ def json_document(
     opener: text.Opener, encoding: str, layout: Layout, *, finished: bool
 ) -> Iterator[tuple[int, Record]]:
     """The objects of one or more arrays, or that simply follow each other, numbered from 1."""
-    document = _Document(_pieces(opener, encoding) if finished else _whole_lines(opener, encoding, layout))
-    number, in_array = 0, False
-    try:
-        while char := document.peek():
-            if char == "," or char == "[]"[in_array]:
-                in_array ^= char != ","
-                document.skip()
-            elif char == "{":
-                record = document.value()
-                assert isinstance(record, dict)
-                yield (number := number + 1), record
-            else:
-                raise document.fault(f"{quoted(char)} stands where a JSON object should begin")
-        if not in_array:
+    if not finished:
+        try:
+            deque(_objects(_Document(_pieces(opener, encoding))), maxlen=0)
+        except EOFError:
+            layout.held_back = True
+            with suppress(EOFError):
+                yield from enumerate(_objects(_Document(_whole_lines(opener, encoding))), 1)
             return
+    number = 0
+    try:
+        for number, record in enumerate(_objects(_Document(_pieces(opener, encoding))), 1):
+            yield number, record
     except EOFError:
-        pass
-    if finished:
-        raise GasledgerError(f"it is not valid JSON: it breaks off after record {number}; deliver it again")
-    layout.held_back = True
+        raise GasledgerError(f"it is not valid JSON: it breaks off after record {number}; deliver it again") from None
+
+
+def _objects(document: _Document) -> Iterator[Record]:
+    in_array = False
+    while char := document.peek():
+        if char == "," or char == "[]"[in_array]:
+            in_array ^= char != ","
+            document.skip()
+        elif char == "{":
+            record = document.value()
+            assert isinstance(record, dict)
+            yield record
+        else:
+            raise document.fault(f"{quoted(char)} stands where a JSON object should begin")
+    if in_array:
+        raise EOFError

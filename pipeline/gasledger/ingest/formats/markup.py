@@ -152,20 +152,27 @@ class MarkupTable:
         sifter.finish()
 
 
+def _is_whole(content: str) -> bool:
+    tags = (rf"(?i)<{slash}(?:\w+:)?table(?:\s[^<>]*)?(?<!/)>" for slash in ("", "/"))
+    opened, closed = (len(re.findall(tag, content)) for tag in tags)
+    return 0 < opened <= closed
+
+
 def markup_tables(
-    opener: Opener, encoding: str, source: Source, *, is_xml: bool
-) -> list[tuple[str, MarkupTable]] | None:
-    """Each table with its name or number. None if the last one is never closed."""
+    opener: Opener, encoding: str, source: Source, layout: Layout, *, is_xml: bool, finished: bool
+) -> list[tuple[str, MarkupTable]]:
+    """Each table with its name or number."""
     with opener() as stream:
         data = stream.read(limits.MARKUP_BYTES + 1)
     if len(data) > limits.MARKUP_BYTES:
         raise GasledgerError(f"it is a web page of more than {limits.size_text(limits.MARKUP_BYTES)}; export CSV")
     content = re.sub(r"\A[\s\ufeff]*(?:<\?xml[^>]*>)?", "", data.decode(encoding, "replace"))
-    opened, closed = (
-        len(re.findall(rf"(?i)<{slash}(?:\w+:)?table(?:\s[^>]*)?(?<!/)>", content)) for slash in ("", "/")
-    )
-    if closed < opened:
-        return None
+    if not finished and not _is_whole(content):
+        layout.held_back, content = True, content[: content.rfind("\n") + 1]
+    if not _is_whole(content):
+        if finished and re.search(r"(?i)<(?:\w+:)?table", content):
+            raise GasledgerError("a table in it is never closed, so it seems cut short; deliver it again")
+        return []
     if is_xml and "<!ENTITY" in content:
         raise GasledgerError("it defines XML entities, which a table has no use for")
     collector = _Collector()

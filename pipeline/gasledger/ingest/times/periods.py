@@ -265,7 +265,8 @@ class Periods:
             )
             return
         raise GasledgerError(
-            f"{self._doubt} shows that each row covers a period, but not whether its time is the start or the end; {_ASK}"
+            f"{self._doubt} shows that each row covers a period, but not whether its time is the start or the end; "
+            f"{_ASK}"
         )
 
 

@@ -18,6 +18,7 @@ from gasledger.station.gas import Compressibility
 from gasledger.station.gas_quality import QualityInstrument
 from gasledger.station.instruments import VARIATION, largest_departure
 from gasledger.station.meters.base import Meter
+from gasledger.station.meters.pulse import RESOLUTION, PulseOutput
 from gasledger.station.settings import Settings
 
 OF_METER = "meter."
@@ -32,6 +33,11 @@ def influences_of(
     gas_suffix = BESIDE_Z if "compressibility" in covered else ""
 
     found = list(_of_meter(run_name, run.meter, conversion))
+    if isinstance(run.meter, PulseOutput):
+        # Each end of an interval falls somewhere between two pulses. Their difference is triangular.
+        pulses = np.abs(conversion.rates["actual_volume"]) * settings.interval * run.meter.k_factor
+        source = Source(f"{run_name}.meter.{RESOLUTION}", "run", 6**0.5, random=True)
+        found.append(Influence(source, "flow", np.divide(1, pulses, out=np.zeros(len(pulses)), where=pulses > 0)))
     for channel, (owner, instrument) in instruments_of(settings, run_name).items():
         if isinstance(instrument, QualityInstrument):
             found += _of_instrument(f"gas_quality.{channel}", owner, instrument, channel, inputs, gas_suffix)
@@ -52,7 +58,7 @@ def influences_of(
 
 
 def _of_meter(run: str, meter: Meter, conversion: Conversion) -> Iterator[Influence]:
-    flow = conversion.rates["actual_volume"]
+    flow = conversion.meter.flow
     for name, divisor, own_size in conversion.meter.errors:
         yield Influence(Source(f"{run}.meter.{name}", "run", divisor), "flow", own_size)
     for term in meter.errors:

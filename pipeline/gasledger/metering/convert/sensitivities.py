@@ -83,7 +83,20 @@ def sensitivities_to(
         found[name] = Sensitivity(whole, per_cell=True)
         beside = {quantity: whole[quantity] - whole["standard_volume"] for quantity in _OF_GAS[1:] if quantity in whole}
         found[name + BESIDE_Z] = Sensitivity(beside, per_cell=True)
+    if conversion.measures != "actual_volume":
+        for name in found.keys() - of_meter - {"flow", "conversion"}:
+            found[name] = _holding(conversion.measures, found[name])
     return found
+
+
+def _holding(measured: str, sensitivity: Sensitivity) -> Sensitivity:
+    """Where a quantity other than the actual volume is measured, an input moves only the ratios of the rest to it."""
+    if measured not in sensitivity.relative:
+        return sensitivity
+    relative = {
+        quantity: sensitivity.relative.get(quantity, 0.0) - sensitivity.relative[measured] for quantity in QUANTITIES
+    }
+    return Sensitivity({name: np.nan_to_num(slope) for name, slope in relative.items()}, sensitivity.per_cell)
 
 
 def _gas_slopes(
@@ -94,6 +107,9 @@ def _gas_slopes(
     weights = np.nan_to_num(np.abs(conversion.rates["standard_volume"]) * timeline.seconds)
     means = _mean_analysis(line, timeline, weights)
     means |= {name: timeline.mean(getattr(line, name), weights) for name in _CONDITIONS}
+    if conversion.without_line is not None:
+        unknown = np.isnan(means["pressure"] + means["temperature"])
+        means |= {name: np.where(unknown, getattr(settings.reference, name), means[name]) for name in _CONDITIONS}
 
     cells, cases = len(timeline.counts), len(names) + 1
     steps = [_STEP * _USUAL_SIZES.get(name, 1.0) for name in names]

@@ -6,7 +6,18 @@ from typing import Any
 
 from gasledger.core.arrays import Floats
 from gasledger.metering.gas import LineGas
-from gasledger.metering.meters import counter, differential, entered, film, flow, frequency_difference, ultrasonic
+from gasledger.metering.meters import (
+    converted,
+    counter,
+    differential,
+    entered,
+    film,
+    flow,
+    frequency_difference,
+    pulse,
+    records,
+    ultrasonic,
+)
 from gasledger.metering.meters.equation import MeterFlow
 from gasledger.metering.window import ReadMeter
 
@@ -24,11 +35,15 @@ class MeterType:
 
 
 METER_TYPES: dict[str, MeterType] = {
-    "flow": MeterType(flow.read, flow.flow),
+    "flow": MeterType(records.read, flow.flow),
     "counter": MeterType(counter.read, flow.flow),
     "ultrasonic": MeterType(ultrasonic.read, ultrasonic.flow),
     "frequency-difference": MeterType(frequency_difference.read, frequency_difference.flow),
     "differential": MeterType(differential.read, differential.flow, power=0.5, usual_signal=1e4),
     "film": MeterType(film.read, film.flow, power=-1.0),
+    "standard-flow": MeterType(converted.read, converted.flow),
+    "mass": MeterType(converted.read, converted.flow),
+    "pulse": MeterType(records.read, pulse.flow),
+    "pulse-counter": MeterType(pulse.read_counter, pulse.flow),
     "entered": MeterType(entered.read, flow.flow),
 }

@@ -6,10 +6,13 @@ from gasledger.core.arrays import Floats
 from gasledger.core.meters.calibration import cut_off
 from gasledger.core.meters.differential import LIMIT_NAMES, Expansion, thermal_factor
 from gasledger.core.uncertainty.budget import COVERAGE_FACTOR
-from gasledger.metering.check.signals import single_channel
 from gasledger.metering.gas import LineGas
+from gasledger.metering.instruments import instruments_of
+from gasledger.metering.meters import records
 from gasledger.metering.meters.equation import Flag, MeterFlow, MeterInput, OwnError
+from gasledger.metering.meters.extras import IS_MEAN, OF_DEVICE, moments_of
 from gasledger.metering.samples import MeterSamples
+from gasledger.metering.substitute.conditions import Condition
 from gasledger.metering.window import Window
 from gasledger.station.meters.differential import DifferentialPressureMeter
 
@@ -17,7 +20,24 @@ _STEP = 1e-5
 
 
 def read(window: Window, run: str, meter: DifferentialPressureMeter) -> MeterSamples:
-    return single_channel(window, run, "differential_pressure")
+    samples = records.read(window, run, meter)
+    if (extension := samples.extras.get(f"{OF_DEVICE}extension")) is None or not len(extension):
+        return samples
+    # The steady differential that would have passed as much gas. It cannot be above the mean.
+    moments = moments_of(samples)
+    then, instruments = window.aside(int(moments[0]), int(moments[-1]) + 1), instruments_of(window.settings, run)
+    pressure = sum(
+        Condition(then, run, instruments[channel][0], channel, instruments[channel][1]).measured_at(moments)
+        for channel in ("pressure", "barometric_pressure")
+        if channel in instruments
+    )
+    steady, flowing = extension**2 / pressure, samples.signal > 0
+    fits = flowing & (steady <= samples.signal * (1 + meter.device_limit) ** 2) & (steady >= samples.signal / 4)
+    cause = "the extension does not fit the record's mean differential and pressure; the means are used"
+    unfit = flowing & np.isfinite(steady) & ~fits
+    window.report(run, "device_mismatch", "extension", cause, unfit, samples.time, samples.until)
+    samples.signal, samples.extras[IS_MEAN] = np.where(fits, steady, samples.signal), 1.0 * ~fits
+    return samples
 
 
 def flow(meter: DifferentialPressureMeter, signal: Floats, gas: LineGas) -> MeterFlow:
@@ -37,7 +57,10 @@ def flow(meter: DifferentialPressureMeter, signal: Floats, gas: LineGas) -> Mete
 
     def meter_input(name: str) -> MeterInput:
         if name == "differential_pressure":
-            return MeterInput(differential, (exponents[name] + by_drop) / differential)
+            # From a downstream tap, the differential is part of the upstream pressure too.
+            by_pressure = gas.state.pressure_exponent / 2 - by_drop if meter.static_tap == "downstream" else 0.0
+            slope = (exponents[name] + by_drop) / differential + np.nan_to_num(by_pressure) / gas.pressure
+            return MeterInput(differential, slope)
         if name == "roughness_factor":
             return MeterInput(1.0, np.where(solved.roughness_factor == 1, 0.0, 1.0))
         value = {"bore": meter.bore, "throat": meter.throat}.get(name, 1.0)

@@ -11,6 +11,9 @@ FILED_OFFSET = "filed_offset"
 """From a sample's start to the time under which the other channels of its record are filed, in microseconds."""
 OF_DEVICE = "device_"
 """Before a quantity's name: its mean rate by the device's own reckoning."""
+RECORD_SECONDS = f"{OF_DEVICE}period"
+IS_MEAN = f"{OF_DEVICE}mean"
+"""1 where a differential pressure is the plain mean over its record."""
 
 
 def moments_of(samples: MeterSamples) -> Ints:

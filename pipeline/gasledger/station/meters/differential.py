@@ -8,10 +8,10 @@ from gasledger.core.meters.differential import MATERIALS, DifferentialMeter, Exp
 from gasledger.core.meters.primary_devices import DEVICES
 from gasledger.core.meters.roughness import RoughnessMethod
 from gasledger.errors import GasledgerError
-from gasledger.station.fields import Length, NotNegative, Pressure, Viscosity, quantity, written, written_as
+from gasledger.station.fields import Fraction, Length, NotNegative, Pressure, Viscosity, quantity, written, written_as
 from gasledger.station.instruments import check_range
-from gasledger.station.meters.base import Meter
 from gasledger.station.meters.corrections import plausible_expansion
+from gasledger.station.meters.records import RecordingMeter
 from gasledger.station.units import parse_quantity
 
 _DEFAULT_SOURCES = ("discharge_coefficient", "expansibility")
@@ -38,8 +38,8 @@ _Material = Annotated[
 ]
 
 
-class DifferentialPressureMeter(Meter):
-    """Takes the channel `differential_pressure`. The run's pressure and temperature are those upstream."""
+class DifferentialPressureMeter(RecordingMeter):
+    """Takes the channel `differential_pressure`. The run's temperature is that upstream."""
 
     inputs: ClassVar = {
         "differential_pressure": "pressure",
@@ -68,6 +68,10 @@ class DifferentialPressureMeter(Meter):
     """Of the transmitter."""
     differential_pressure_cut_off: Annotated[Pressure, NotNegative] = written("0 Pa")
     """A differential pressure under this, of either sign, counts as no flow."""
+    static_tap: Literal["upstream", "downstream"] = "upstream"
+    """Where the run's pressure is taken."""
+    averaging_limit: Fraction = written("5 %")
+    """By how much more than `device_limit` a record's mean differential may overstate the device's own volume."""
     viscosity: Viscosity | None = None
     """Left out, it is computed from the gas."""
     isentropic_exponent: float | None = Field(None, gt=0)
@@ -86,6 +90,10 @@ class DifferentialPressureMeter(Meter):
 
     def range_of(self, name: str) -> tuple[float, float] | None:
         return self.differential_pressure_range if name == self.signal_name else super().range_of(name)
+
+    @property
+    def record_channels(self) -> tuple[str, ...]:
+        return (*super().record_channels, "extension")
 
     @property
     def needs_line_conditions(self) -> bool:
