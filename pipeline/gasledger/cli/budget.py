@@ -46,7 +46,7 @@ def budget(
     direction: Literal["forward", "reverse"] = "reverse" if reverse else "forward"
     subject = selection, run, quantity.replace("-", "_"), direction
     with Workspace(site) as workspace:
-        rows, tests = budgets.budget(workspace, *subject), []
+        rows, tests = budgets.budget(workspace, *subject, in_contract_units=form == "table" and not monte_carlo), []
         if monte_carlo:
             from gasledger.accounting.results import monte_carlo as by_trials
 

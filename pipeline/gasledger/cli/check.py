@@ -36,7 +36,10 @@ def check(
 def _check_site(folder: "SiteFolder", only: str | None) -> None:
     mistakes = [] if only else folder.strays()
     try:
-        _ = folder.settings
+        if folder.settings.devices:
+            from gasledger.drivers.devices.protocols import readers
+
+            readers(folder)
     except GasledgerError as error:
         mistakes.append(str(error))
     stations = folder.station_ids(only)

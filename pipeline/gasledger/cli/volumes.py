@@ -49,6 +49,23 @@ def show_volumes(rows: Iterable[Row], by: str) -> None:
     def amount(heading: str, name: str, unit: str) -> Column:
         return Column(heading, lambda row: plus_minus(row[f"{name}_{unit}"], row[f"{name}_uncertainty_{unit}"]), True)
 
+    def contracted(heading: str, name: str, stored: Column, stored_unit: str) -> Column:
+        """In each station's own unit, which the heading gives if all have the same."""
+        key = f"contract_{name.removeprefix('reverse_')}_unit"
+        units = {
+            (row.get("contract_base") and row[key]) or stored_unit for row in rows if row["reference_pressure_kpa"]
+        }
+
+        def text(row: Row) -> str:
+            if not row.get("contract_base"):
+                shown, unit = str(stored.text(row)), stored_unit
+            else:
+                shown, unit = plus_minus(row[f"contract_{name}"], row[f"contract_{name}_uncertainty"]), row[key]
+            return f"{shown} {unit}".replace("m3", "m³") if shown and len(units) > 1 else shown
+
+        alike = units or {stored_unit}
+        return Column(f"{heading}, {min(alike)}".replace("m3", "m³") if len(alike) == 1 else heading, text, True)
+
     rows = list(rows)
     if not rows:
         tell("No results in that range. `gasledger run` processes the inbox.")
@@ -60,12 +77,12 @@ def show_volumes(rows: Iterable[Row], by: str) -> None:
             heading, lambda row: f"{row['gas_day']:{pattern}}" if pattern else row["start"].isoformat(" ", "minutes")
         ),
         Column("run", lambda row: row["run"]),
-        amount("standard volume, m³", "standard_volume", "m3"),
-        amount("energy, MJ", "energy", "mj"),
+        contracted("standard volume", "volume", amount("", "standard_volume", "m3"), "m3"),
+        contracted("energy", "energy", amount("", "energy", "mj"), "MJ"),
         amount("mass, kg", "mass", "kg"),
     ]
     if any(row["reverse_standard_volume_m3"] for row in rows):
-        columns.append(amount("reverse, m³", "reverse_standard_volume", "m3"))
+        columns.append(contracted("reverse", "reverse_volume", amount("", "reverse_standard_volume", "m3"), "m3"))
     columns.append(Column("quality", lambda row: row["quality"]))
     if any(row["flags"] for row in rows):
         columns.append(Column("flags", lambda row: row["flags"]))
@@ -74,7 +91,8 @@ def show_volumes(rows: Iterable[Row], by: str) -> None:
     show("\n± is the expanded uncertainty (k = 2).")
     for station, row in {row["station"]: row for row in rows if row["reference_pressure_kpa"]}.items():
         pressure, temperature, combustion = (row[name] for name in REFERENCE_COLUMNS)
-        show(f"{station}: volume at {temperature:.4g} °C and {pressure:g} kPa, gross energy at {combustion:.4g} °C.")
+        base = row.get("contract_base") or f"{temperature:.4g} °C and {pressure:g} kPa"
+        show(f"{station}: volume at {base}, gross energy at {combustion:.4g} °C.")
 
 
 def warn_of_pending_work(workspace: "Workspace", selection: "Selection") -> None:

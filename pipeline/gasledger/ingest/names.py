@@ -182,10 +182,14 @@ class Vocabulary:
         first = _named_channel(split_header(header, 1)[0], self.spec.runs, 1)
         return not self._mapping and first is None and self.knows(header)
 
+    def named(self, header: str) -> tuple[str, str | None] | None:
+        """The channel and the run that a header's name gives by itself."""
+        found = _named_channel(self.split(header)[0], self.spec.runs, self.edition)
+        return found and (found[0].name, found[1])
+
     def may_pass_over(self, header: str) -> bool:
         """Without its flow time, though, a record's mean would be taken for the whole period."""
-        named = _named_channel(self.split(header)[0], self.spec.runs, self.edition)
-        return self.is_lesser_name(header) and named is not None and named[0].name != "flow_time"
+        return self.is_lesser_name(header) and (self.named(header) or ("",))[0] != "flow_time"
 
     @property
     def is_mapped(self) -> bool:

@@ -10,7 +10,7 @@ from gasledger.errors import GasledgerError, suggestion
 from gasledger.station.fields import Table
 
 # Totals across a change in any of these would have no meaning; `sources` describes files, which have no one date.
-_UNDATED = ("timezone", "gas_day_start", "interval", "reference", "sources", "changes")
+_UNDATED = ("timezone", "gas_day_start", "interval", "reference", "sources", "contract", "template", "changes")
 
 
 class Change(Table):
@@ -40,14 +40,14 @@ class Change(Table):
         changed = copy.deepcopy(document)
         for dotted in self.unset:
             _remove(changed, dotted)
-        _merge(changed, self.set)
+        merge(changed, self.set)
         return changed
 
 
-def _merge(table: dict[str, Any], new: dict[str, Any]) -> None:
+def merge(table: dict[str, Any], new: dict[str, Any]) -> None:
     for key, value in new.items():
         if isinstance(value, dict) and isinstance(table.get(key), dict):
-            _merge(table[key], value)
+            merge(table[key], value)
         else:
             table[key] = copy.deepcopy(value)
 

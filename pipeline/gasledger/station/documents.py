@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,6 +13,7 @@ from gasledger.errors import GasledgerError, suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
 
+QUESTION = "??? "
 _PLAIN_WORDS = {
     "missing": "this key is required; add it",
     "tuple_type": "write a list, in square brackets",
@@ -44,6 +46,23 @@ def parse_toml(text: str, place: str) -> dict[str, Any]:
         raise GasledgerError(
             f'{place}: not valid TOML: {error}; texts and quantities go in quotes, as "5 min"'
         ) from None
+
+
+def refuse_questions(document: Any, place: str) -> None:
+    """A draft leaves as a question what only a person can tell."""
+
+    def questions(node: Any, key: str) -> Iterator[str]:
+        if isinstance(node, str) and node.startswith(QUESTION):
+            yield f"{place}: {key}: not answered yet: {node.removeprefix(QUESTION)}"
+        elif isinstance(node, dict):
+            for name, value in node.items():
+                yield from questions(value, f"{key}.{name}".removeprefix("."))
+        elif isinstance(node, list):
+            for number, value in enumerate(node, 1):
+                yield from questions(value, f"{key}[{number}]")
+
+    if lines := list(questions(document, "")):
+        raise GasledgerError("\n".join(lines))
 
 
 def validate(model: type[Model], document: Any, place: str) -> Model:

@@ -10,9 +10,10 @@ from gasledger.core.instants import DAWN, FOREVER, HOUR, microseconds
 from gasledger.errors import GasledgerError, suggestion
 from gasledger.station.calendar import Calendar
 from gasledger.station.changes import Change
-from gasledger.station.documents import parse_toml, validate
+from gasledger.station.documents import refuse_questions, validate
 from gasledger.station.settings import Settings
 from gasledger.station.sources import ReadSpec, RecordSpec, edition_of
+from gasledger.station.templates import document_of
 from gasledger.station.units import READING_EDITION, PressureKind
 
 _NOT_COMPUTED = {"name": "", "sources": (), "price": None, "contract": None}
@@ -22,6 +23,8 @@ class StationFile(Settings):
     """One gas metering station: stations/ID.toml."""
 
     changes: tuple[Change, ...] = ()
+    template: str | tuple[str, ...] = ()
+    """Settings shared with other stations: NAME for templates/NAME.toml, or several. The station's own keys win."""
 
 
 @dataclass(frozen=True)
@@ -115,10 +118,16 @@ def _bases(versions: Iterable[Settings]) -> set[str]:
 @lru_cache(maxsize=1024)
 def parse_station(station_id: str, text: str) -> Station:
     place = f"stations/{station_id}.toml"
-    document = parse_toml(text, place)
+    document, place = document_of(text, place)
+    refuse_questions(document, place)
     changes = validate(StationFile, document, place).changes
     document.pop("changes", None)
     base = validate(Settings, document, place)
+
+    if base.contract and not base.contract.suits(base.reference.temperature):
+        raise GasledgerError(
+            f"{place}: contract: {base.contract.volume_unit} is at 60 °F; set reference.temperature to that or 15 °C"
+        )
 
     dated = []
     for number, change in enumerate(changes, 1):

@@ -8,8 +8,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from gasledger.accounting.billing.review import items_of
 from gasledger.accounting.corrections.edits import edits_of
 from gasledger.accounting.files import atomically
+from gasledger.accounting.results.contract_units import ContractUnits, units_of, with_contract
 from gasledger.accounting.results.events import view_events
 from gasledger.accounting.results.totals import tally_runs, view_volumes
 from gasledger.accounting.selection import Selection, StationView
@@ -30,6 +32,7 @@ from gasledger.web.moment import Moment, moment_of, recorded_views
 from gasledger.web.rendering import render
 
 Row = Mapping[str, Any]
+_CONVERTED = {"standard-flow": "by the device", "mass": "from mass"}
 
 
 class NoResultsError(GasledgerError):
@@ -58,6 +61,8 @@ class Statement:
     edits: list[Row]
     account: Account
     billed: list[Billed]
+    review: list[Row]
+    units: ContractUnits | None
     waiting: bool
     """Whether readings or changes for the period are still to be computed."""
 
@@ -65,11 +70,16 @@ class Statement:
     def is_day(self) -> bool:
         return self.period.first == self.period.last
 
+    def in_contract(self, billed: Billed) -> Row:
+        """What stands billed, in the contract's units."""
+        return with_contract(billed.reference | billed.to_date, self.units)
+
     @property
     def conversions(self) -> list[str]:
         """How the runs come from actual to standard volume."""
         names = (
-            "densitometers" if run.density else f"compressibility by {epoch.settings.compressibility.method}"
+            _CONVERTED.get(run.meter.type)
+            or ("densitometers" if run.density else f"compressibility by {epoch.settings.compressibility.method}")
             for epoch in self.epochs
             for run in epoch.settings.runs.values()
         )
@@ -124,7 +134,7 @@ def _read(view: StationView, period: Period, selection: Selection) -> Statement:
 
     station, (start, end) = moment.version.parse(), calendar.span(period)
     tallies = tally_runs(intervals, end - start)
-    is_day = period.first == period.last
+    is_day, units = period.first == period.last, units_of(moment.version)
     steps = list(view_volumes(view, "interval" if is_day or calendar.interval > HOUR else "hour", selection))
     waiting = [] if view.entry else pending_days(view.connection, view.station)
     return Statement(
@@ -133,7 +143,7 @@ def _read(view: StationView, period: Period, selection: Selection) -> Statement:
         start=calendar.local(start),
         end=calendar.local(end),
         epochs=list(station.epochs_within(start, end)),
-        totals={run: tally.figures() for run, tally in tallies.items()},
+        totals={run: with_contract(tally.figures(), units) for run, tally in tallies.items()},
         outside_total={interval.run for interval in intervals if not interval.in_total},
         rows=[*(steps if is_day else view_volumes(view, "day", selection))],
         charts=charts(steps),
@@ -145,6 +155,8 @@ def _read(view: StationView, period: Period, selection: Selection) -> Statement:
         edits=[*edits_of(view.connection, moment.version, period, moment.head.entry)],
         account=account,
         billed=billed_totals(view.connection, moment, period),
+        review=[*items_of(view.connection, moment.version, view.period.days(), moment.head.entry)],
+        units=units,
         waiting=any(period.first <= day <= period.last for day in waiting),
     )
 

@@ -8,6 +8,13 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection, select
 
+from gasledger.accounting.results.contract_units import (
+    CONTRACT_AMOUNTS,
+    CONTRACT_COLUMNS,
+    ContractUnits,
+    units_of,
+    with_contract,
+)
 from gasledger.accounting.selection import Selection, one_station, selected_stations
 from gasledger.errors import GasledgerError, suggestion
 from gasledger.metering.results.columns import BILLED_COLUMNS, DECIMALS, KWH_COLUMNS, to_decimal
@@ -22,6 +29,7 @@ from gasledger.store.ledger.billing_lines import (
     round_running,
 )
 from gasledger.store.ledger.intervals import stored_days
+from gasledger.store.ledger.station_files import station_version
 from gasledger.store.tables.accounts import billed
 from gasledger.store.tables.ledger import entries
 from gasledger.store.workspace import Workspace
@@ -31,6 +39,7 @@ LINE_COLUMNS = (
     *("line_id", "kind", "status", "refers_to", "adjustment_id", "station", "run", "gas_day", "start", "end"),
     *AMOUNT_COLUMNS,
     *DESCRIPTIONS,
+    *CONTRACT_COLUMNS,
 )
 _CHECK_DIGITS = 12
 
@@ -56,7 +65,7 @@ def billing_lines(
     if decimals is not None and not 0 <= decimals <= DECIMALS:
         raise GasledgerError(f"decimals must be from 0 to {DECIMALS}")
     with workspace.database.reading() as connection:
-        _, entry = one_station(workspace, connection, station, as_of)
+        version, entry = one_station(workspace, connection, station, as_of)
         lines = billed_lines(connection, station, period, entry)
         closed = {line["gas_day"] for line in lines}
         stored = stored_days(connection, station, entry)
@@ -68,7 +77,8 @@ def billing_lines(
     lines = [line | {"station": station} for line in lines if line["resolution"] == by]
     originals = sorted((line for line in lines if not line["adjustment"]), key=lambda line: line["gas_day"])
     lines = originals + [line for line in lines if line["adjustment"]]
-    rows = [_row(line) for line in lines]
+    units = units_of(version)
+    rows = [_row(line, units) for line in lines]
     if decimals is not None:
         _round(rows, lines, decimals)
     return rows
@@ -81,9 +91,13 @@ def _round(rows: Sequence[dict[str, Any]], lines: Sequence[BillingLine], decimal
         amounts = round_running(exact, step * MJ_PER_KWH if name in KWH_COLUMNS else step)
         for row, amount in zip(rows, amounts, strict=True):
             row[name] = to_decimal(amount, decimals)
+    for name in CONTRACT_AMOUNTS:
+        exact = [None if row[name] is None else int(row[name].scaleb(DECIMALS)) for row in rows]
+        for row, amount in zip(rows, round_running(exact, step), strict=True):
+            row[name] = to_decimal(amount, decimals)
 
 
-def _row(line: BillingLine) -> dict[str, Any]:
+def _row(line: BillingLine, units: ContractUnits | None) -> dict[str, Any]:
     zone, number = ZoneInfo(line["timezone"]), line["adjustment"]
     row = line | {
         "kind": "adjustment" if number else "original",
@@ -94,6 +108,10 @@ def _row(line: BillingLine) -> dict[str, Any]:
         "end": to_datetime(line["end_time"]).astimezone(zone),
         **{name: to_decimal(line[f"{name}_e6"]) for name in AMOUNT_COLUMNS},
     }
+    row = with_contract(row, units)
+    if units and units.energy_unit == "kWh":
+        # These are rounded so that they add up.
+        row |= {"contract_energy": row["energy_kwh"], "contract_reverse_energy": row["reverse_energy_kwh"]}
     return {name: row[name] for name in LINE_COLUMNS}
 
 
@@ -124,7 +142,9 @@ def feed(
         found = [dict(row) for row in connection.execute(query).mappings()]
         lines = found[:limit]
         last = lines[-1]["feed_position"] if lines else after
-        return Page([_row(line) for line in lines], f"{last}.{_check(connection, last)}.{scope}", lines != found)
+        units = {name: units_of(station_version(connection, name)) for name in {line["station"] for line in lines}}
+        rows = [_row(line, units[line["station"]]) for line in lines]
+        return Page(rows, f"{last}.{_check(connection, last)}.{scope}", lines != found)
 
 
 def _check(connection: Connection, position: int) -> str | None:

@@ -1,4 +1,4 @@
-"""Billing lines as CSV, JSON, Parquet and xlsx."""
+"""Billing lines as CSV, JSON, Parquet and xlsx, and a period as a file of any format."""
 
 import hashlib
 import io
@@ -7,11 +7,16 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
-from gasledger.accounting.billing.feed import AMOUNT_COLUMNS, LINE_COLUMNS
+from gasledger.accounting.billing.feed import AMOUNT_COLUMNS, LINE_COLUMNS, billing_lines
+from gasledger.accounting.billing.mscons import mscons
 from gasledger.accounting.files import with_checksum
 from gasledger.accounting.formats import csv_lines, json_lines
+from gasledger.accounting.results.contract_units import CONTRACT_AMOUNTS, CONTRACT_NUMBERS
 from gasledger.errors import GasledgerError, suggestion
 from gasledger.metering.results.columns import DECIMALS, REFERENCE_COLUMNS, UNCERTAINTY_COLUMNS
+from gasledger.station.calendar import Period
+from gasledger.store.ledger.billing_lines import Resolution
+from gasledger.store.workspace import Workspace
 
 Lines = Sequence[Mapping[str, Any]]
 
@@ -25,7 +30,8 @@ def _parquet(lines: Lines) -> bytes:
     kinds = {
         "gas_day": pa.date32(),
         **dict.fromkeys(("start", "end"), pa.timestamp("us", tz="UTC")),
-        **dict.fromkeys(AMOUNT_COLUMNS, pa.decimal128(24, DECIMALS)),
+        **dict.fromkeys(CONTRACT_NUMBERS, pa.float64()),
+        **dict.fromkeys((*AMOUNT_COLUMNS, *CONTRACT_AMOUNTS), pa.decimal128(24, DECIMALS)),
         **dict.fromkeys((*UNCERTAINTY_COLUMNS, *REFERENCE_COLUMNS, "calorific_value_mj_m3"), pa.float64()),
     }
     schema = pa.schema([(name, kinds.get(name, pa.string())) for name in LINE_COLUMNS])
@@ -64,6 +70,8 @@ FORMATS: dict[str, Callable[[Lines], bytes]] = {
     "parquet": _parquet,
     "xlsx": _xlsx,
 }
+ENDINGS = {**{form: form for form in FORMATS}, "mscons": "edi"}
+"""Every format of an export, with the usual ending of its files."""
 
 
 def render(lines: Lines, form: str = "csv") -> bytes:
@@ -72,9 +80,30 @@ def render(lines: Lines, form: str = "csv") -> bytes:
     return FORMATS[form](lines)
 
 
+def export_file(
+    workspace: Workspace,
+    station: str,
+    period: Period,
+    form: str = "csv",
+    by: Resolution = "hour",
+    as_of: str | datetime | None = None,
+    decimals: int | None = None,
+) -> bytes:
+    if form not in ENDINGS:
+        raise GasledgerError(f"no format '{form}'; {suggestion(form, ENDINGS)}")
+    if form != "mscons":
+        return render(billing_lines(workspace, station, period, by, as_of, decimals), form)
+    if by != "hour":
+        raise GasledgerError("an MSCONS profile is by the hour; leave out --by")
+    return mscons(workspace, station, period, as_of, decimals)
+
+
 def write_lines(lines: Lines, path: Path, form: str = "csv") -> str:
+    return write_file(render(lines, form), path)
+
+
+def write_file(content: bytes, path: Path) -> str:
     """Write the file at once, and PATH.sha256 after it. Returns the checksum."""
-    content = render(lines, form)
     with with_checksum(path) as draft:
         draft.write_bytes(content)
     return hashlib.sha256(content).hexdigest()

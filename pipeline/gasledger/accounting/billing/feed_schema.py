@@ -3,6 +3,7 @@
 from typing import Any
 
 from gasledger.accounting.billing.feed import AMOUNT_COLUMNS, LINE_COLUMNS
+from gasledger.accounting.results.contract_units import CONTRACT_NUMBERS, CONTRACT_TEXTS
 from gasledger.metering.results.columns import QUALITIES, UNCERTAINTY_COLUMNS
 
 _TEXT, _OPTIONAL_TEXT, _NUMBER = {"type": "string"}, {"type": ["string", "null"]}, {"type": ["number", "null"]}
@@ -27,6 +28,8 @@ _FIELDS: dict[str, tuple[dict[str, Any], str]] = {
     "reference_pressure_kpa": (_NUMBER, "Of standard volume and calorific value; null if the line has no result."),
     "reference_temperature_degc": (_NUMBER, "Of standard volume and calorific value."),
     "combustion_temperature_degc": (_NUMBER, "Of energy and calorific value."),
+    **dict.fromkeys(CONTRACT_NUMBERS, (_NUMBER, "In the contract's unit; null if unknown, or without a contract.")),
+    **dict.fromkeys(CONTRACT_TEXTS, (_OPTIONAL_TEXT, "Of the contract's figures; null without a contract.")),
 }
 
 

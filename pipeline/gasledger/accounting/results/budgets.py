@@ -1,8 +1,9 @@
 """The ranked uncertainty budget of any period."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from gasledger.accounting.results.contract_units import ContractUnits, units_of
 from gasledger.accounting.results.totals import tally_runs
 from gasledger.accounting.selection import Selection, station_views
 from gasledger.core.uncertainty.budget import COVERAGE_FACTOR, DIRECTIONS, QUANTITIES, Direction
@@ -10,6 +11,7 @@ from gasledger.errors import GasledgerError, suggestion
 from gasledger.metering.results.columns import FIXED_POINT, TOTAL, quantity_column
 from gasledger.metering.results.tally import Tally
 from gasledger.station.calendar import Period
+from gasledger.store.ledger.station_files import station_version
 from gasledger.store.workspace import Workspace
 
 COMBINED = "combined"
@@ -32,6 +34,8 @@ def budget(
     run: str = TOTAL,
     quantity: str = "standard_volume",
     direction: Direction = "forward",
+    *,
+    in_contract_units: bool = False,
 ) -> Iterator[dict[str, Any]]:
     """Rows of `BUDGET_COLUMNS`: for each station its sources, largest first, and then all of them combined."""
     check_choices(quantity, direction)
@@ -43,9 +47,23 @@ def budget(
         runs.update(tallies)
         if run in tallies:
             key = {"station": view.station, "run": run, "first_day": first, "last_day": last}
-            yield from (key | row for row in ranked(tallies[run], quantity, direction))
+            rows = ranked(tallies[run], quantity, direction)
+            if in_contract_units and (units := units_of(station_version(view.connection, view.station, view.entry))):
+                rows = in_units(rows, units, tallies[run].figures())
+            yield from (key | row for row in rows)
     if runs and run not in runs:
         raise GasledgerError(f"no run '{run}' has results in that range; {suggestion(run, runs)}")
+
+
+def in_units(rows: list[dict[str, Any]], units: ContractUnits, figures: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Rows of `ranked` in a contract's units. `figures` give their reference conditions."""
+    scales = {
+        "energy": (units.per_mj, units.energy_unit),
+        "standard_volume": (units.per_m3(figures), units.volume_unit),
+    }
+    factor, unit = scales.get(rows[0]["quantity"] if rows else "", (None, ""))
+    scaled = ("value", "standard_uncertainty", "expanded_uncertainty")
+    return [row | {name: row[name] * factor for name in scaled} | {"unit": unit} for row in rows] if factor else rows
 
 
 def ranked(tally: Tally, quantity: str, direction: Direction = "forward") -> list[dict[str, Any]]:

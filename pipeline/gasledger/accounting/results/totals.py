@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any, Literal, NamedTuple, get_args
 
+from gasledger.accounting.results.contract_units import CONTRACT_COLUMNS, units_of, with_contract
 from gasledger.accounting.selection import Selection, StationView, station_views
 from gasledger.core.instants import HOUR
 from gasledger.errors import GasledgerError, suggestion
@@ -13,11 +14,12 @@ from gasledger.metering.results.interval import Interval
 from gasledger.metering.results.tally import StationTally, Tally, check_fit
 from gasledger.station.calendar import Period
 from gasledger.store.ledger.day_sums import add_days, day_sums, sums_from_intervals
+from gasledger.store.ledger.station_files import station_version
 from gasledger.store.workspace import Workspace
 
 By = Literal["interval", "hour", "day", "month"]
 PROVISIONAL = "provisional"
-VOLUME_COLUMNS = ("station", "run", "gas_day", "start", "end", *FIGURE_COLUMNS)
+VOLUME_COLUMNS = ("station", "run", "gas_day", "start", "end", *FIGURE_COLUMNS, *CONTRACT_COLUMNS)
 
 
 class _Bin(NamedTuple):
@@ -43,6 +45,7 @@ def view_volumes(view: StationView, by: By, selection: Selection) -> Iterator[di
     if by == "hour" and view.calendar.interval > HOUR:
         raise GasledgerError(f"{view.station} stores intervals longer than an hour; total it by interval or day")
     runs: set[str] = set()
+    units = units_of(station_version(view.connection, view.station, view.entry))
     for bin_, tally in (_from_day_sums if by in ("day", "month") else _from_intervals)(view, by, selection):
         runs = (set(tally.tallies) - {TOTAL}) or runs
         start, end = view.calendar.local(bin_.start), view.calendar.local(bin_.end)
@@ -51,7 +54,7 @@ def view_volumes(view: StationView, by: By, selection: Selection) -> Iterator[di
             if run in running or (running and run == TOTAL):
                 figures.flags.add(PROVISIONAL)
             key = {"station": view.station, "run": run, "gas_day": bin_.gas_day, "start": start, "end": end}
-            yield key | figures.figures()
+            yield with_contract(key | figures.figures(), units)
 
 
 def _from_day_sums(view: StationView, by: By, selection: Selection) -> Iterator[tuple[_Bin, StationTally]]:

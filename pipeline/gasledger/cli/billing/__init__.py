@@ -18,6 +18,10 @@ FileFormatOption = Annotated[
     Literal["csv", "json", "parquet", "xlsx"] | None,
     typer.Option("--format", help="Default: as the output's name ends, else csv."),
 ]
+ExportFormatOption = Annotated[
+    Literal["csv", "json", "parquet", "xlsx", "mscons"] | None,
+    typer.Option("--format", help="Default: as the output's name ends, else csv."),
+]
 OutputOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Written at once, with FILE.sha256. Default: standard output.")
 ]
@@ -28,7 +32,7 @@ def export(
     station: StationArgument,
     period: PeriodArgument,
     by: ByOption = "hour",
-    form: FileFormatOption = None,
+    form: ExportFormatOption = None,
     output: OutputOption = None,
     decimals: Annotated[
         int | None, typer.Option(metavar="N", help="Round quantities, so that they add up to the rounded total.")
@@ -38,6 +42,7 @@ def export(
 ) -> None:
     """Write a period's lines: final if it is closed, with its approved adjustments."""
     from gasledger.accounting.billing.feed import billing_lines
+    from gasledger.accounting.billing.feed_files import export_file, render
     from gasledger.accounting.corrections.adjustments import adjustments
     from gasledger.accounting.selection import Selection
     from gasledger.cli.volumes import warn_of_pending_work
@@ -48,7 +53,14 @@ def export(
     selection = Selection(station, days.first, days.last, as_of)
     with Workspace(site) as workspace:
         lines = billing_lines(workspace, station, days, by, as_of, decimals)
-        _write(lines, form, output)
+        chosen = _format(form, output)
+        is_profile = chosen == "mscons"
+        _write(
+            export_file(workspace, station, days, chosen, by, as_of, decimals) if is_profile else render(lines, chosen),
+            output,
+        )
+        if is_profile and any(line["reverse_energy_kwh"] for line in lines):
+            tell("note: gas flowed in reverse too, which an MSCONS profile does not hold")
         tell(f"Lines: {len(lines)}. {_totals(lines)}")
         if without := sum(line["energy_kwh"] is None and line["standard_volume_m3"] is not None for line in lines):
             tell(f"note: lines with a volume but no energy: {without}")
@@ -69,7 +81,11 @@ def _totals(lines: list[dict[str, Any]]) -> str:
 
     sums: dict[tuple[float, ...], dict[str, Any]] = {}
     for line in lines:
-        for name, unit in (("standard_volume_m3", "m³"), ("energy_kwh", "kWh")):
+        units = {"standard_volume_m3": "m³", "energy_kwh": "kWh"}
+        if line["contract_base"]:
+            volume_unit = f"{line['contract_volume_unit'].replace('3', '³')} at {line['contract_base']}"
+            units = {"contract_volume": volume_unit, "contract_energy": line["contract_energy_unit"]}
+        for name, unit in units.items():
             if line[name] is not None:
                 amounts = sums.setdefault(tuple(line[column] for column in REFERENCE_COLUMNS), {})
                 amounts[unit] = amounts.get(unit, 0) + line[name]
@@ -97,6 +113,7 @@ def feed(
 ) -> None:
     """Write the final lines that are new since a cursor, of all stations."""
     from gasledger.accounting.billing import feed as billing
+    from gasledger.accounting.billing.feed_files import render
     from gasledger.accounting.files import atomically
     from gasledger.station.documents import read_text
     from gasledger.store.workspace import Workspace
@@ -111,24 +128,30 @@ def feed(
         raise GasledgerError(f"{output} exists, and its lines would be lost; move it away or choose another name")
     with Workspace(site) as workspace:
         page = billing.feed(workspace, cursor, by, station, limit)
-    _write(page.lines, form, output)
+    _write(render(page.lines, _format(form, output)), output)
     if cursor_file:
         with atomically(cursor_file) as draft:
             draft.write_text(f"{page.cursor}\n", encoding="utf-8")
     tell(f"Lines: {len(page.lines)}{', and more are waiting' if page.more else ''}. Next cursor: {page.cursor}")
 
 
-def _write(lines: list[dict[str, Any]], form: str | None, output: Path | None) -> None:
-    from gasledger.accounting.billing.feed_files import FORMATS, render, write_lines
+def _format(form: str | None, output: Path | None) -> str:
+    from gasledger.accounting.billing.feed_files import ENDINGS
+
+    ending = output.suffix.lower().removeprefix(".") if output else ""
+    named = next((name for name, usual in ENDINGS.items() if usual == ending), None)
+    if ending == "xls" or (named and form not in (None, named)):
+        raise GasledgerError(f"--output {output}: that name would mislead; end it in .{ENDINGS[form or 'xlsx']}")
+    if output is None and form in ("parquet", "xlsx") and sys.stdout.isatty():
+        raise GasledgerError(f"{form} cannot be shown in a terminal; give --output FILE")
+    return form or named or "csv"
+
+
+def _write(content: bytes, output: Path | None) -> None:
+    from gasledger.accounting.billing.feed_files import write_file
 
     if output is not None:
-        ending = output.suffix.lower().removeprefix(".")
-        if ending == "xls" or (ending in FORMATS and form not in (None, ending)):
-            raise GasledgerError(f"--output {output}: that name would mislead; end it in .{form or 'xlsx'}")
-        digest = write_lines(lines, output, form or (ending if ending in FORMATS else "csv"))
-        tell(f"Wrote {output}, SHA-256 {digest}.")
-    elif form in ("parquet", "xlsx") and sys.stdout.isatty():
-        raise GasledgerError(f"{form} cannot be shown in a terminal; give --output FILE")
+        tell(f"Wrote {output}, SHA-256 {write_file(content, output)}.")
     else:
-        sys.stdout.buffer.write(render(lines, form or "csv"))
+        sys.stdout.buffer.write(content)
         sys.stdout.buffer.flush()

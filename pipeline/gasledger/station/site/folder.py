@@ -1,9 +1,10 @@
 """A site's folder: gasledger.toml, the station files and the inbox."""
 
+import json
 import os
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from gasledger.station.site.devices import Device
 from gasledger.station.site.locations import is_remote, local_folder, open_remote
 from gasledger.station.site.serving import Serving
 from gasledger.station.site.streaming import Broker, Watching
+from gasledger.station.templates import document_of, with_templates
 
 if TYPE_CHECKING:
     from gasledger.station.station import Station
@@ -82,8 +84,22 @@ class SiteFolder:
         return parse_station(station_id, self.station_text(station_id))
 
     def station_text(self, station_id: str) -> str:
+        """With its templates, as it is recorded."""
         check_station_id(station_id)
         place = f"stations/{station_id}.toml"
+        return with_templates(read_text(self.root / place, place), place, partial(self._template_text, place))
+
+    def template_settings(self, name: str) -> dict[str, Any]:
+        text = with_templates(
+            f"template = {json.dumps(name)}\n", "--template", partial(self._template_text, "--template")
+        )
+        return document_of(text, "--template")[0]
+
+    def _template_text(self, user: str, name: str) -> str:
+        place = f"templates/{name}.toml"
+        if not (self.root / place).is_file():
+            known = [path.stem for path in (self.root / "templates").glob("*.toml")]
+            raise GasledgerError(f"{user}: there is no {place}; {suggestion(name, known) if known else 'write it'}")
         return read_text(self.root / place, place)
 
     def inbox(self, station_id: str) -> Path:

@@ -99,7 +99,7 @@ errors = [{ name = "sensor", value = "0.2 K", k = 2 }]
 """
 
 
-def write_new_station(root: Path, station_id: str) -> Path:
+def write_new_station(root: Path, station_id: str, text: str = STATION_TEMPLATE) -> Path:
     """Add a station to a folder, making it a site if it is none. Nothing is overwritten."""
     check_station_id(station_id)
     path = root / "stations" / f"{station_id}.toml"
@@ -107,7 +107,7 @@ def write_new_station(root: Path, station_id: str) -> Path:
         raise GasledgerError(f"{path} exists already; name a new station with --station")
     path.parent.mkdir(parents=True, exist_ok=True)
     (root / "inbox" / station_id).mkdir(parents=True, exist_ok=True)
-    path.write_text(STATION_TEMPLATE, encoding="utf-8")
+    path.write_text(text, encoding="utf-8")
     if not (root / SITE_FILE).exists():
         (root / SITE_FILE).write_text(SITE_TEMPLATE, encoding="utf-8")
     return path

@@ -1,0 +1,1 @@
+"""A first station file, drafted from one of the station's exports."""
