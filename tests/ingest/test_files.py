@@ -117,8 +117,8 @@ def test_a_json_key_may_first_come_late(read):
 REFUSED = {
     "it is empty": lambda: b"",
     "it is not text": lambda: bytes(range(256)) * 4,
-    "old Excel file": lambda: b"\xd0\xcf\x11\xe0" + bytes(600),
-    "it is a JSON array": lambda: '[{"a": 1}]',
+    "the workbook is damaged or protected": lambda: b"\xd0\xcf\x11\xe0" + bytes(600),
+    "no column is recognised among .a.": lambda: '[{"a": 1}]',
     "row 2: '{oops' is not a JSON object": lambda: JSON_LINES.replace("\n", "\n{oops\n", 1),
     "row 1: the key 'run' comes twice": lambda: JSON_LINES.replace('"run"', '"run": "B", "run"'),
     "damaged or incomplete \\('Compressed": lambda: gzip.compress(CLEAN.encode())[:-9],

@@ -86,7 +86,7 @@ _EDGES = {
     "start": re.compile(
         f"{_FILLER}(?:start(?:ing|ed|s)?|begin(?:ning|n|s)?|from|von|ab|anfangs?|debut|inici(?:o|al)|desde){_FILLER}"
     ),
-    "end": re.compile(f"{_FILLER}(?:end(?:ing|ed|e|s)?|to|until|stop|bis|fin(?:al)?|hasta){_FILLER}|he"),
+    "end": re.compile(f"{_FILLER}(?:end(?:ing|ed|e|s)?|to|until|stop|bis|fin(?:al)?|hasta){_FILLER}"),
 }
 _MEAN = "avg|average|mean|mittel(?:wert)?|mittlerer?|moy(?:en|enne)?|medi[ao]|promedio"
 _STATISTIC = re.compile(rf"(?<![^\W_])(?:{_MEAN}|tot|hourly|daily)(?![^\W_])\.?|\s(?:in|en)$", re.IGNORECASE)

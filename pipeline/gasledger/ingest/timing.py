@@ -198,4 +198,4 @@ def _read_toa5(timing: Timing, names: Row, subheaders: Sequence[Row]) -> None:
     processing = dict(zip(names, (cell.casefold() for cell in rows[-1]), strict=False)) if rows else {}
     if any(how in _TOA5_OVER_PERIOD for how in processing.values()):
         timing.stamped, timing.said_by = "end", "the format TOA5"
-        timing.sampled = frozenset(name for name, how in processing.items() if how == "smp")
+    timing.sampled = frozenset(name for name, how in processing.items() if how == "smp")

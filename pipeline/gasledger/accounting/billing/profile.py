@@ -84,7 +84,7 @@ def _hours_of(
 
     def text_at(line: BillingLine) -> str | None:
         recorded = station_version(connection, station, line["entry"])
-        return recorded and recorded.sha256
+        return recorded.sha256 if recorded else None
 
     exact = [add_lines(lines)["energy_mj_e6"] for lines in standing]
     step = 10 ** (DECIMALS - decimals) * MJ_PER_KWH

@@ -106,7 +106,7 @@ def units_of(version: StationVersion | None) -> ContractUnits | None:
     if version is None or "contract" not in version.text:
         return None
     contract = version.parse().epochs[0].settings.contract
-    return contract and ContractUnits(contract)
+    return ContractUnits(contract) if contract else None
 
 
 def with_contract(row: Row, units: ContractUnits | None) -> dict[str, Any]:

@@ -183,6 +183,6 @@ def markup_tables(
         parser.close()
     except etree.LxmlError as error:
         raise GasledgerError(f"it is damaged: {error}") from None
-    if fatal := [entry.message for entry in parser.feed_error_log if entry.level_name == "FATAL"]:  # type: ignore[attr-defined]
+    if fatal := [entry.message for entry in parser.feed_error_log if entry.level_name == "FATAL"]:
         raise GasledgerError(f"it is damaged: {fatal[0].strip()}")
     return [(grid.name, MarkupTable(grid, source, is_sparse=is_xml)) for grid in collector.done]

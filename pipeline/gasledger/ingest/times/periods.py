@@ -235,6 +235,7 @@ class Periods:
         signals = [name for name in readings.values if SIGNAL.fullmatch(name) and name not in TOTAL_CHANNELS]
         amounts = [name for name in readings.values if name in (*QUANTITY_CHANNELS, "flow_time")]
         means = [names[name] for name in signals if speaks_of_a_mean(names[name])]
+        means = [name for name in means if name not in self._timing.sampled]
         amounts = [name for name in amounts if name in self._vocabulary.records.meter_channels]
         if not (amounts or means or (signals and self._timing.hint)):
             yield readings

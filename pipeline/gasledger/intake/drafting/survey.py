@@ -205,7 +205,7 @@ def _read(path: Path, found: Survey, assumed: dict[str, Any]) -> None:
                 values = readings.values[column.channel][order]
                 column.values = np.append(column.values, values[np.isfinite(values)][:_ENOUGH_VALUES])
         if readings.run:
-            steps.append(np.diff(np.unique(readings.time))[:_ENOUGH_VALUES])
+            steps.append(np.diff(np.unique(readings.time))[:_ENOUGH_VALUES].astype(np.int64))
             lengths += [readings.values[PERIOD][:1]] if PERIOD in readings.values else []
     found.runs = [run for run in found.runs if run in seen] or found.runs
     known = np.concatenate([*steps, np.empty(0, np.int64)])

@@ -19,7 +19,7 @@ def compare_with_device(
     meter: RecordingMeter, metered: MeterFlow, indicated: Floats, gas: GasFactors, extras: Mapping[str, Floats]
 ) -> Iterator[Flag]:
     """Everything is compared as actual flow. The device may or may not have applied the meter's corrections."""
-    per_volume = {"actual_volume": 1.0, **gas.per_actual_volume}
+    per_volume: dict[str, Floats | float] = {"actual_volume": 1.0, **gas.per_actual_volume}
     excess = np.full(len(indicated), np.nan)
     for quantity in (name for name in _CHANNELS if OF_DEVICE + name in extras):
         device = extras[OF_DEVICE + quantity] / per_volume[quantity] / extras[FLOWING_SHARE]

@@ -36,7 +36,7 @@ def read(window: Window, run: str, meter: DifferentialPressureMeter) -> MeterSam
     cause = "the extension does not fit the record's mean differential and pressure; the means are used"
     unfit = flowing & np.isfinite(steady) & ~fits
     window.report(run, "device_mismatch", "extension", cause, unfit, samples.time, samples.until)
-    samples.signal, samples.extras[IS_MEAN] = np.where(fits, steady, samples.signal), 1.0 * ~fits
+    samples.signal, samples.extras[IS_MEAN] = np.where(fits, steady, samples.signal), np.where(fits, 0.0, 1.0)
     return samples
 
 
