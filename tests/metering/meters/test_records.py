@@ -143,7 +143,6 @@ def test_heating_values_at_60_fahrenheit_are_those_of_gpa_2145():
         ours = 10 * molar * ideal_moles / parse_quantity("1 Btu/ft3", "calorific value")
         # The share that the last printed digit leaves open of methane's.
         assert ours == pytest.approx(published, rel=5e-5), name
-        print(name, ours)
 
 
 def steady(drop_kpa, pressure_kpa=5000):
