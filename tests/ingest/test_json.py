@@ -29,12 +29,16 @@ SHAPES = {
         "timestamp": ms // 1000,
     },
     "Telegraf, batch": lambda ms, iso, ok: {
-        "metrics": [{"fields": {"FT": 2}, "name": "modbus", "tags": {"quality": "OK (0x0)" if ok else "Bad"}, "timestamp": ms}]
+        "metrics": [
+            {"fields": {"FT": 2}, "name": "modbus", "tags": {"quality": "OK (0x0)" if ok else "Bad"}, "timestamp": ms}
+        ]
     },
     "metrics by name": lambda ms, iso, ok: {
         "timestamp": ms + 9,
         "seq": 1,
-        "metrics": [{"name": "FT", "timestamp": ms, "dataType": "Float", "value": 2, "quality": "Good" if ok else "Stale"}],
+        "metrics": [
+            {"name": "FT", "timestamp": ms, "dataType": "Float", "value": 2, "quality": "Good" if ok else "Stale"}
+        ],
     },
     "keyed by tag": lambda ms, iso, ok: {"ts": ms, "values": {"FT": {"value": 2, "quality": ok}}},
     "a tag's history": lambda ms, iso, ok: {"tag": "FT", "data": [{"t": iso, "v": 2, "q": ok}]},

@@ -65,10 +65,14 @@ def numbered(start, n, day):
 
 FORMS = {
     **dict.fromkeys(("End time", "period_end", "Interval Ending", "Time (end)", "Endzeit", "Intervallende"), end),
-    **dict.fromkeys(("Bis", "Fin de période", "Date de fin", "Hora final", "Hasta", "EndTimestamp", "Hour ending"), end),
+    **dict.fromkeys(
+        ("Bis", "Fin de période", "Date de fin", "Hora final", "Hasta", "EndTimestamp", "Hour ending"), end
+    ),
     **dict.fromkeys(("Start", "Beginn", "Date de début"), lambda start, n, day: local(start)),
     **dict.fromkeys(("Start;End", "Von;Bis", "Début;Fin", "Desde;Hasta", "interval_start;interval_end"), both),
-    **dict.fromkeys(("Gas day;Hour", "Gastag;Stunde", "Journée gazière;Heure", "Día de gas;Hora", "GasDay;Hour No."), numbered),
+    **dict.fromkeys(
+        ("Gas day;Hour", "Gastag;Stunde", "Journée gazière;Heure", "Día de gas;Hora", "GasDay;Hour No."), numbered
+    ),
     "End (UTC)": lambda start, n, day: f"{start + HOUR:%Y-%m-%d %H:%M}",
     "Timestamp (period end, UTC)": lambda start, n, day: f"{start + HOUR:%Y-%m-%d %H:%M}",
     "To;From": lambda start, n, day: f"{(start + HOUR).isoformat()};{start.isoformat()}",
@@ -119,16 +123,32 @@ HOURS_7_TO_9 = "Gas day;Hour;volume [m3]\n2025-01-15;7;1\n2025-01-15;8;2\n"
 DOUBTS = {
     "a quantity": (day_of("time", end), "", "'volume .m3.' shows that each row covers a period"),
     "a mean": (day_of("time", end, column="Avg flow [m3/h]"), "", "set stamped"),
-    "a mapped mean": (day_of("time", end, column="Q_Avg"), 'columns.Q_Avg = { channel = "flow", unit = "m3/h" }', "set stamped"),
+    "a mapped mean": (
+        day_of("time", end, column="Q_Avg"),
+        'columns.Q_Avg = { channel = "flow", unit = "m3/h" }',
+        "set stamped",
+    ),
     "a header": (day_of("Period", end, column="flow [m3/h]"), "", "the header 'Period'"),
     "a title": ("Values are hour ending\n" + day_of("time", end, column="flow [m3/h]"), "", "the title"),
     "a contradiction": (day_of("End time", end), 'stamped = "start"', "correct one of the two"),
     "hours that could be the clock's": (HOURS_7_TO_9, "", "may count the day's hours"),
     "a date that could be the gas day": (day_of("Date;Hour", numbered), "", "set gas_day_column"),
-    "an hour too many": (day_of("Gas day;Hour", numbered) + "2025-01-15;25;1\n", "", "row 26: 25 is not an hour of that day"),
-    "a day for an hourly meter": ("Gas day;volume [m3]\n2025-01-15;2400\n", "", "covers 1 d, but .* sample_period of 1 h"),
+    "an hour too many": (
+        day_of("Gas day;Hour", numbered) + "2025-01-15;25;1\n",
+        "",
+        "row 26: 25 is not an hour of that day",
+    ),
+    "a day for an hourly meter": (
+        "Gas day;volume [m3]\n2025-01-15;2400\n",
+        "",
+        "covers 1 d, but .* sample_period of 1 h",
+    ),
     "an end before its start": (day_of("End;Start", both), "", "row 2: the period does not end after it starts"),
-    "a total": ("Start;Volume (m3)\n" + "".join(f"2025-01-15 {n:02}:00;{50000 + 9 * n}\n" for n in range(20)), "", "only ever rises"),
+    "a total": (
+        "Start;Volume (m3)\n" + "".join(f"2025-01-15 {n:02}:00;{50000 + 9 * n}\n" for n in range(20)),
+        "",
+        "only ever rises",
+    ),
     "Mcf on a meter at line conditions": (day_of("End", end, column="Volume (Mcf)"), "", "line or at standard"),
 }
 
@@ -153,7 +173,9 @@ def test_quantities_that_fill_a_gas_day_as_starts_are_read_with_a_note(read_as):
 
 def test_messages_are_never_judged_by_how_many_came_together():
     spec = parse_station("s", STATION).read_spec
-    records = [{"timestamp": start.isoformat(), "volume [m3]": amount(n)} for n, start in enumerate(starts("2025-01-15"))]
+    records = [
+        {"timestamp": start.isoformat(), "volume [m3]": amount(n)} for n, start in enumerate(starts("2025-01-15"))
+    ]
     with pytest.raises(GasledgerError, match="set stamped"):
         list(read_records(records, spec, spec.source_for("x"), Layout()))
 
@@ -228,7 +250,12 @@ def test_start_and_end_may_be_a_meters_index(read_as):
 def test_headers_in_german_french_and_spanish(read_as, header):
     found = read_as(f"{header}\n15.01.2025;06:00;7200;4,5;10;17\n")
     at = "2025-01-15 05:00:00"
-    assert found == {"A.flow": [(at, 2)], "A.pressure": [(at, 4.5e5)], "A.temperature": [(at, 283.15)], "A.counter": [(at, 17)]}
+    assert found == {
+        "A.flow": [(at, 2)],
+        "A.pressure": [(at, 4.5e5)],
+        "A.temperature": [(at, 283.15)],
+        "A.counter": [(at, 17)],
+    }
 
 
 def test_a_gauge_name_is_held_against_the_transmitter(read_as):

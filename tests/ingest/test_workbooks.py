@@ -61,7 +61,9 @@ def page(rows=ROWS, opening="<html><body>", cell="<td>{}</td>"):
 def excel_xml():
     def cell(value):
         kind = {datetime: "DateTime", float: "Number", str: "String"}[type(value)]
-        return f'<Cell><Data ss:Type="{kind}">{value.isoformat() + ".000" if kind == "DateTime" else value}</Data></Cell>'
+        return (
+            f'<Cell><Data ss:Type="{kind}">{value.isoformat() + ".000" if kind == "DateTime" else value}</Data></Cell>'
+        )
 
     space = '"urn:schemas-microsoft-com:office:spreadsheet"'
     rows = "".join(f"<Row>{''.join(map(cell, row))}</Row>" for row in ROWS)
@@ -95,7 +97,9 @@ def test_a_page_gives_the_number_behind_a_rounded_one_and_a_date_for_every_row_t
     text = """<html xmlns:x="urn:schemas-microsoft-com:office:excel"><table>
     <tr><th rowspan=2>Date<th rowspan=2>Time<th>pressure<tr><th>kPa
     <tr><td rowspan=2>24.10.2025<td>07:00<td x:num="4921.93">4.922<tr><td>08:00<td>4924,87</table>"""
-    assert read_once(text, runs="A") == {"A.pressure": [("2025-10-24 04:00:00", 4921930), ("2025-10-24 05:00:00", 4924870)]}
+    assert read_once(text, runs="A") == {
+        "A.pressure": [("2025-10-24 04:00:00", 4921930), ("2025-10-24 05:00:00", 4924870)]
+    }
 
 
 def test_a_page_that_breaks_off_waits_while_it_is_written_and_is_then_refused(read_once):

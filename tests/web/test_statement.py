@@ -305,3 +305,16 @@ def test_a_correctors_own_count_stands_beside_ours(site):
     site.run()
     runs = statement_of(site, "s", "2025-01-10").one(id="runs").text
     assert f"A {spaced(DAY_M3 / 40, -1)} ± 170" in runs and "run A counted 33 600.000 m³" in runs
+
+
+def test_review_items_say_whether_they_hold_the_day(site):
+    def statement():
+        site.ok("report", "s", "2025-01-10", "--output", site.root / "s.html")
+        return (site.root / "s.html").read_text(encoding="utf-8")
+
+    site.station().deliver("a.csv", flow_table(minutes=1440, pressure=lambda row: 5000 if row < 60 else "Bad"))
+    site.run()
+    assert "Holds gas day 2025-01-10" in statement()
+    site.ok("review", "accept", *(item["id"] for item in site.rows("review", "list")), "--reason", "<b>steady</b>")
+    assert "&lt;b&gt;steady" in statement()
+    assert "Holds gas day" not in statement()

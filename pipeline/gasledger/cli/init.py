@@ -36,7 +36,7 @@ def init(
     else:
         path = write_new_station(folder, station)
         tell(f"Wrote {path}. Replace its example figures, put data files in {inbox},")
-    tell(f"then run `gasledger check` and `gasledger run` in {folder}.")
+    tell(f"then run `gasledger check` and `gasledger run` in {folder.resolve()}.")
 
 
 def _draft(folder: Path, station: str, export: Path, template: str | None, shared: dict[str, Any]) -> None:

@@ -33,8 +33,9 @@ def with_templates(text: str, place: str, read: Callable[[str], str]) -> str:
     own, found = layers(text)[0][1], dict[str, str]()
     waiting = _names(parse_toml(own, place), place)
     while waiting:
-        if (name := waiting.pop(0)) not in found:
+        if (name := waiting.pop()) not in found:
             found[name] = read(name)
+            # In order of precedence, which is depth first from the last named.
             waiting += _names(parse_toml(found[name], f"templates/{name}.toml"), f"templates/{name}.toml")
     lines = [own.removesuffix("\n")]
     for name, shared in found.items():

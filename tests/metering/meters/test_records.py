@@ -91,8 +91,15 @@ def test_a_clock_that_jitters_leaves_no_gap_and_loses_nothing(s):
 
 
 def test_means_apply_for_the_flow_time_alone(s):
-    found = hours(s, HOURLY, *((60 * n, {"flow [m3/h]": 120, "flow_time [min]": t}) for n, t in enumerate((60, 15, 0, 90), 1)))
-    assert [(row["actual_volume_m3"], row["flow_time_s"]) for row in found] == [(120, 3600), (30, 900), (0, 0), (None, 0)]
+    found = hours(
+        s, HOURLY, *((60 * n, {"flow [m3/h]": 120, "flow_time [min]": t}) for n, t in enumerate((60, 15, 0, 90), 1))
+    )
+    assert [(row["actual_volume_m3"], row["flow_time_s"]) for row in found] == [
+        (120, 3600),
+        (30, 900),
+        (0, 0),
+        (None, 0),
+    ]
     assert ("bad_reading", "flow_time") in events(s)
 
 
@@ -114,7 +121,10 @@ def test_daily_records_are_measured_by_the_day_and_only_estimated_by_the_hour(tm
         s = SiteUnderTest(tmp_path / interval).station(f'interval = "{interval}"\n{daily}')
         s.deliver("a.csv", text)
         s.run()
-        assert [(row["actual_volume_m3"], row["quality"]) for row in s.volumes("day")] == [(2400, quality), (2000, quality)]
+        assert [(row["actual_volume_m3"], row["quality"]) for row in s.volumes("day")] == [
+            (2400, quality),
+            (2000, quality),
+        ]
 
 
 @pytest.mark.parametrize(
@@ -125,16 +135,27 @@ def test_daily_records_are_measured_by_the_day_and_only_estimated_by_the_hour(tm
         (303.2, 203.2, 40, 6000, 50, 12, 0.601624, 0.997535, 43.565876),
     ],
 )
-def test_aga3_at_its_check_values(bore, throat, drop, pressure, density, viscosity, coefficient, expansibility, mass_flow):
+def test_aga3_at_its_check_values(
+    bore, throat, drop, pressure, density, viscosity, coefficient, expansibility, mass_flow
+):
     meter = DifferentialMeter(DEVICES["orifice-aga3"], bore / 1e3, throat / 1e3, (0.0,), (0.0,))
     found = meter.solve(drop * 1e3, pressure * 1e3, 293.15, density, viscosity / 1e6, 1.3)
     figures = [found.discharge_coefficient, found.expansibility, found.mass_flow]
     assert figures == pytest.approx([coefficient, expansibility, mass_flow], abs=5e-7)
-    assert found.expansibility == pytest.approx(orifice_expansibility_1989(bore, throat, pressure, pressure - drop, 1.3))
+    assert found.expansibility == pytest.approx(
+        orifice_expansibility_1989(bore, throat, pressure, pressure - drop, 1.3)
+    )
 
 
 def test_heating_values_at_60_fahrenheit_are_those_of_gpa_2145():
-    table = {"methane": 1010.0, "ethane": 1769.7, "propane": 2516.1, "isobutane": 3251.9, "n_butane": 3262.3, "n_hexane": 4755.9}
+    table = {
+        "methane": 1010.0,
+        "ethane": 1769.7,
+        "propane": 2516.1,
+        "isobutane": 3251.9,
+        "n_butane": 3262.3,
+        "n_hexane": 4755.9,
+    }
     sixty = parse_quantity("60 degF", "temperature")
     ideal_moles = parse_quantity("14.696 psia", "pressure") / (8.314462618 * sixty)
     for name, published in table.items():
@@ -149,7 +170,11 @@ def steady(drop_kpa, pressure_kpa=5000):
     """Standard m³ in an hour, by the equation that the check values confirm and the density of pyaga8."""
     state = reference_state(FLOW_STATION_GAS, pressure_kpa, 10)
     meter = DifferentialMeter(DEVICES["orifice-aga3"], 0.10226, 0.0508, (0.0,), (0.0,))
-    return 3600 * float(meter.solve(drop_kpa * 1e3, pressure_kpa * 1e3, 283.15, state.d * state.mm, 11e-6, 1.3).mass_flow) / STANDARD_DENSITY
+    return (
+        3600
+        * float(meter.solve(drop_kpa * 1e3, pressure_kpa * 1e3, 283.15, state.d * state.mm, 11e-6, 1.3).mass_flow)
+        / STANDARD_DENSITY
+    )
 
 
 def test_a_downstream_tap_adds_the_differential_to_the_pressure(s):
@@ -172,13 +197,18 @@ def test_unsteady_flow_lies_within_the_budget_and_the_extension_removes_the_bias
     [by_mean] = hours(s := SiteUnderTest(tmp_path / "mean"), ORIFICE, (60, row))
     assert 0.03 * true < by_mean["standard_volume_m3"] - true < by_mean["standard_volume_uncertainty_m3"]
     assert events(s) == []
-    [exact] = hours(s := SiteUnderTest(tmp_path / "exact"), ORIFICE, (60, row | {"extension [sqrt(kPa*kPa)]": extension}))
+    [exact] = hours(
+        s := SiteUnderTest(tmp_path / "exact"), ORIFICE, (60, row | {"extension [sqrt(kPa*kPa)]": extension})
+    )
     assert exact["standard_volume_m3"] == pytest.approx(true, rel=3e-4)
     assert (events(s), "A.meter.record_averaging" in budget(s, "standard-volume")) == ([], False)
 
 
 def test_a_correctors_own_conversion_is_compared_both_ways(s):
-    rows = ((60 * n, {"volume [m3]": 900, "standard_volume [m3]": 900 * share * standard_ratio()}) for n, share in ((1, 1), (2, 0.98)))
+    rows = (
+        (60 * n, {"volume [m3]": 900, "standard_volume [m3]": 900 * share * standard_ratio()})
+        for n, share in ((1, 1), (2, 0.98))
+    )
     assert [row["flags"] for row in hours(s, HOURLY, *rows)] == ["", "device_mismatch"]
 
 
@@ -195,7 +225,9 @@ def test_a_converted_reading_needs_no_line_conditions(tmp_path, kind):
         s = SiteUnderTest(tmp_path / str(number))
         [hour] = hours(s, station.replace('"flow"', f'"{kind}"'), (60, {header: 3600}), line=line)
         standard = 3600 * per_unit
-        assert (hour["standard_volume_m3"], hour["mass_kg"]) == pytest.approx((standard, standard * STANDARD_DENSITY), rel=1e-8)
+        assert (hour["standard_volume_m3"], hour["mass_kg"]) == pytest.approx(
+            (standard, standard * STANDARD_DENSITY), rel=1e-8
+        )
         assert hour["actual_volume_m3"] == (pytest.approx(standard / standard_ratio(), rel=1e-7) if line else None)
         assert (hour["quality"], events(s)) == ("measured", [])
 
@@ -203,13 +235,21 @@ def test_a_converted_reading_needs_no_line_conditions(tmp_path, kind):
 @pytest.mark.parametrize("kind", CONVERTED)
 def test_the_budget_of_a_converted_reading_is_the_meters_alone(s, kind):
     rate, _, _, measured, zero = CONVERTED[kind]
-    station = HOURLY.replace('"flow"', f'"{kind}"').replace("k = 2 }", f'k = 2 }}, {{ name = "zero", value = "{zero}", k = 2 }}')
-    station = station.replace("\n\n[runs.A.meter]", '\nerrors = [{ component = "ethane", value = "1 mol%", k = 2 }]\n[runs.A.meter]')
+    station = HOURLY.replace('"flow"', f'"{kind}"').replace(
+        "k = 2 }", f'k = 2 }}, {{ name = "zero", value = "{zero}", k = 2 }}'
+    )
+    station = station.replace(
+        "\n\n[runs.A.meter]", '\nerrors = [{ component = "ethane", value = "1 mol%", k = 2 }]\n[runs.A.meter]'
+    )
     hours(s, station + 'errors = [{ name = "basic", value = "1 %", k = 2 }]\n', (60, {rate: 3600}))
     own = {"A.meter.calibration": 0.3, "A.meter.zero": 0.1}
     assert budget(s, measured) == pytest.approx(own | {"combined": math.hypot(0.3, 0.1)}, rel=1e-5)
-    assert budget(s, "actual-volume")["A.pressure.basic"] == pytest.approx(100 * (standard_ratio(pressure_kpa=5000.5) / standard_ratio() - 1) / 0.01, rel=1e-3)
-    richer = reference_state({name: (x + 1e-4 * (name == "ethane")) / 1.0001 for name, x in FLOW_STATION_GAS.items()}, 101.325, 15)
+    assert budget(s, "actual-volume")["A.pressure.basic"] == pytest.approx(
+        100 * (standard_ratio(pressure_kpa=5000.5) / standard_ratio() - 1) / 0.01, rel=1e-3
+    )
+    richer = reference_state(
+        {name: (x + 1e-4 * (name == "ethane")) / 1.0001 for name, x in FLOW_STATION_GAS.items()}, 101.325, 15
+    )
     other = budget(s, "mass" if kind == "standard-flow" else "standard-volume")
     assert other["composition.ethane"] == pytest.approx(1e4 * (richer.d * richer.mm / STANDARD_DENSITY - 1), rel=1e-3)
     assert "A.pressure.basic" not in budget(s, "energy")
@@ -226,10 +266,14 @@ PULSES = {
 
 @pytest.mark.parametrize("kind", PULSES)
 def test_pulses_are_volume_with_the_errors_of_their_factor_and_their_size(s, kind):
-    keys = f'"{kind.split()[0]}"\nk_factor = "10 /m3"' + ('\nrollover = 65536\nrange = ["0 m3/h", "200 m3/h"]' * ("counter" in kind))
+    keys = f'"{kind.split()[0]}"\nk_factor = "10 /m3"' + (
+        '\nrollover = 65536\nrange = ["0 m3/h", "200 m3/h"]' * ("counter" in kind)
+    )
     station = HOURLY.replace('"flow"', keys).replace('"calibration",', '"calibration", input = "k_factor",')
     hour = hours(s, station, *PULSES[kind])[-1]
     assert (hour["actual_volume_m3"], hour["quality"]) == (pytest.approx(100), "measured")
     assert hour["standard_volume_m3"] == pytest.approx(100 * standard_ratio(), rel=1e-8)
     found = budget(s, "actual-volume")
-    assert (found["A.meter.calibration"], found["A.meter.pulse_resolution"]) == pytest.approx((0.3, 0.2 / math.sqrt(6)), rel=1e-5)
+    assert (found["A.meter.calibration"], found["A.meter.pulse_resolution"]) == pytest.approx(
+        (0.3, 0.2 / math.sqrt(6)), rel=1e-5
+    )

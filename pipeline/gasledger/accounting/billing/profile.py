@@ -22,8 +22,8 @@ from gasledger.store.ledger.station_files import StationVersion, station_version
 
 # By a word in the name of a substitution, or by the kind of an edit. Any other rests on earlier readings.
 _METHODS = {
-    **dict.fromkeys(("backup", "check_meter", "series", "twin"), "check meter"),
-    **dict.fromkeys(("interpolate",), "interpolated"),
+    **dict.fromkeys(("backup", "check_meter", "parallel_run", "other_run", "standard_counter"), "check meter"),
+    "interpolate": "interpolated",
     **dict.fromkeys(("last_good", "held", "step_start", "fallback", "override", "offset"), "held"),
     **dict.fromkeys(("spread", "quantity"), "spread"),
 }

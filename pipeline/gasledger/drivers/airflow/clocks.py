@@ -11,8 +11,8 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from gasledger.errors import GasledgerError
-from gasledger.station.documents import read_text
 from gasledger.station.site.folder import SiteFolder
+from gasledger.station.templates import layers
 
 
 @dataclass(frozen=True, order=True)
@@ -41,7 +41,7 @@ def stations_by_clock(folder: SiteFolder) -> dict[Clock, list[str]]:
     found = defaultdict(list)
     for station in folder.station_ids():
         with suppress(GasledgerError):
-            if clock := _clock(read_text(folder.root / "stations" / f"{station}.toml", station)):
+            if clock := _clock(folder.station_text(station)):
                 found[clock].append(station)
     return dict(sorted(found.items()))
 
@@ -50,10 +50,11 @@ def _clock(text: str) -> Clock | None:
     # Line by line, and only the top of the file: a mistake elsewhere in it must not take the station off its
     # schedule, and Airflow parses the DAG file again for every task.
     keys: dict[str, Any] = {}
-    for line in takewhile(lambda line: not re.match(r"\s*\[", line), text.split("\n")):
-        if "timezone" in line or "gas_day_start" in line:
-            with suppress(tomllib.TOMLDecodeError):
-                keys |= tomllib.loads(line)
+    for _, layer in reversed(layers(text)):
+        for line in takewhile(lambda line: not re.match(r"\s*\[", line), layer.split("\n")):
+            if "timezone" in line or "gas_day_start" in line:
+                with suppress(tomllib.TOMLDecodeError):
+                    keys |= tomllib.loads(line)
     try:
         hour, minute = str(keys["gas_day_start"]).split(":")[:2]
         return Clock(ZoneInfo(keys["timezone"]).key, time(int(hour), int(minute)))

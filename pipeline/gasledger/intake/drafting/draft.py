@@ -177,6 +177,11 @@ def _source(found: Survey) -> Iterator[str]:
         yield f"# Records: {re.sub('^1 d each, ', '', found.layout.period)}"
     for key, question in found.questions.items():
         yield f"{key} = {_ask(question)}"
+    if all(column.channel and not (column.is_guess or column.lacks_unit or column.rivals) for column in found.columns):
+        # A mapping would shut out the station's other files that explain themselves.
+        yield "# Its columns explain themselves:"
+        yield from (f"# {_mapping(column)}" for column in found.mapped)
+        return
     yield "\n[sources.columns]"
     yield from map(_mapping, found.mapped)
     if others := [column.name for column in found.columns if not column.channel]:

@@ -3,6 +3,7 @@
 import re
 
 from gasledger.ingest.spellings import plain
+from gasledger.station.channels import find_channel
 from gasledger.station.units import find_unit, says_field_conditions, says_standard_conditions, without_standard_mark
 
 _BY_DIMENSION = {
@@ -23,6 +24,7 @@ _BY_WORD = {
     "pressure": r"pi?t|pi|pa|pabs|press\w*",
     "temperature": r"ti?t|ti|te|temp\w*",
 }
+_ANALYSER = {"ai", "at", "ait", "qi", "qt", "gc", "pgc"}
 _CORRECTED = re.compile(r"[vq]n|b(?:total|flow)|std|standard|base|norm\w*|corr\w*")
 _NOT_A_READING = re.compile(r"min|max|sd|dev|limit|set|setpoint|sp|alarm|batt\w*|panel|case|ambient|prev\w*")
 
@@ -36,6 +38,9 @@ def guess_channel(name: str, unit_text: str) -> str | None:
     unit = find_unit(unit_text) or find_unit(without_standard_mark(unit_text))
     if any(map(_NOT_A_READING.fullmatch, words)) or (unit_text and not unit):
         return None
+    component = find_channel(re.split(r"[\s_.:/]", name)[-1])
+    if component and component.dimension == "fraction" and _ANALYSER.intersection(words):
+        return component.name
     by_word = next((key for key, known in _BY_WORD.items() if any(re.fullmatch(known, word) for word in words)), None)
     channel = _BY_DIMENSION.get(unit.dimension) if unit else by_word
     if channel == "pressure" and (by_word == "differential_pressure" or (unit and "H2O" in unit.name)):

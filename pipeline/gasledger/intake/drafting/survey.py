@@ -110,7 +110,10 @@ def survey(path: Path) -> Survey:
                 found.refusal = str(error)
                 break
         else:
-            if not _find_totals(found):
+            for column in found.mapped:
+                # Text, or nothing at all.
+                column.channel = None if column.is_guess and not len(column.values) else column.channel
+            if not found.mapped or not _find_totals(found):
                 break
             # Whether a stamp needs explaining is now to be found out anew.
             found.questions.pop("stamped", None)

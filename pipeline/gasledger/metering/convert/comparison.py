@@ -8,7 +8,8 @@ from gasledger.core.arrays import Floats
 from gasledger.core.uncertainty.budget import RECTANGULAR
 from gasledger.metering.gas import GasFactors
 from gasledger.metering.meters.equation import Flag, MeterFlow, OwnError
-from gasledger.metering.meters.extras import FLOWING_SHARE, IS_MEAN, OF_DEVICE, RECORD_SECONDS
+from gasledger.metering.meters.records import IS_MEAN, RECORD_SECONDS
+from gasledger.metering.samples import FLOWING_SHARE, OF_DEVICE
 from gasledger.station.meters.differential import DifferentialPressureMeter
 from gasledger.station.meters.records import RecordingMeter
 

@@ -12,8 +12,8 @@ from gasledger.metering.gas_quality import as_analyses
 from gasledger.metering.instruments import quality_of
 from gasledger.metering.meters import METER_TYPES
 from gasledger.metering.meters.equation import Flag, MeterFlow
-from gasledger.metering.meters.extras import FLOWING_SHARE, RECORD_SECONDS
-from gasledger.metering.samples import Inputs
+from gasledger.metering.meters.records import RECORD_SECONDS
+from gasledger.metering.samples import FLOWING_SHARE, Inputs
 from gasledger.station.meters.differential import DifferentialPressureMeter
 from gasledger.station.meters.records import RecordingMeter
 from gasledger.station.settings import Settings

@@ -10,8 +10,7 @@ from gasledger.metering.gas import LineGas
 from gasledger.metering.instruments import instruments_of
 from gasledger.metering.meters import records
 from gasledger.metering.meters.equation import Flag, MeterFlow, MeterInput, OwnError
-from gasledger.metering.meters.extras import IS_MEAN, OF_DEVICE, moments_of
-from gasledger.metering.samples import MeterSamples
+from gasledger.metering.samples import OF_DEVICE, MeterSamples
 from gasledger.metering.substitute.conditions import Condition
 from gasledger.metering.window import Window
 from gasledger.station.meters.differential import DifferentialPressureMeter
@@ -24,7 +23,7 @@ def read(window: Window, run: str, meter: DifferentialPressureMeter) -> MeterSam
     if (extension := samples.extras.get(f"{OF_DEVICE}extension")) is None or not len(extension):
         return samples
     # The steady differential that would have passed as much gas. It cannot be above the mean.
-    moments = moments_of(samples)
+    moments = samples.moments
     then, instruments = window.aside(int(moments[0]), int(moments[-1]) + 1), instruments_of(window.settings, run)
     pressure = sum(
         Condition(then, run, instruments[channel][0], channel, instruments[channel][1]).measured_at(moments)
@@ -36,7 +35,7 @@ def read(window: Window, run: str, meter: DifferentialPressureMeter) -> MeterSam
     cause = "the extension does not fit the record's mean differential and pressure; the means are used"
     unfit = flowing & np.isfinite(steady) & ~fits
     window.report(run, "device_mismatch", "extension", cause, unfit, samples.time, samples.until)
-    samples.signal, samples.extras[IS_MEAN] = np.where(fits, steady, samples.signal), np.where(fits, 0.0, 1.0)
+    samples.signal, samples.extras[records.IS_MEAN] = np.where(fits, steady, samples.signal), np.where(fits, 0.0, 1.0)
     return samples
 
 

@@ -7,12 +7,15 @@ import numpy as np
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.instants import FOREVER, SECOND
 from gasledger.metering.check.signals import OVERLOAD, condemned, overloaded, single_channel
-from gasledger.metering.meters.extras import FILED_OFFSET, FLOWING_SHARE, IS_MEAN, OF_DEVICE, RECORD_SECONDS
 from gasledger.metering.reach import longest_step, sample_context
-from gasledger.metering.samples import MeterSamples, estimate_of
+from gasledger.metering.samples import FILED_OFFSET, FLOWING_SHARE, OF_DEVICE, MeterSamples, estimate_of
 from gasledger.metering.window import Window
 from gasledger.station.channels import AT_BOTH, AT_END, AT_START, PERIOD, STAMPED
 from gasledger.station.meters.records import RecordingMeter
+
+RECORD_SECONDS = f"{OF_DEVICE}period"
+IS_MEAN = f"{OF_DEVICE}mean"
+"""Among the samples' extras: 1 where a differential pressure is the plain mean over its record."""
 
 # A record this much longer than usual still joins its neighbour: clocks drift, and a day can have 25 hours.
 _SLACK = 1.1
