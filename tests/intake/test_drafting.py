@@ -48,7 +48,9 @@ def table(header, cells):
 def kepware(end, rate):
     values = {"Line.FT_101": rate, "Line.PT_101": 500, "Line.Valve": True}
     stamp = f"{end.isoformat()}+01:00"
-    return json.dumps({"timestamp": stamp, "values": [{"id": tag, "v": v, "q": True, "t": stamp} for tag, v in values.items()]})
+    return json.dumps(
+        {"timestamp": stamp, "values": [{"id": tag, "v": v, "q": True, "t": stamp} for tag, v in values.items()]}
+    )
 
 
 EXPORTS = {
@@ -57,7 +59,11 @@ EXPORTS = {
     "hours": (DELIVERIES["hours"], "flow", {"kind"}),
     "array": (DELIVERIES["array"], "flow", {"kind"}),
     "gateway": ("\n".join(kepware(*row) for row in ROWS), "flow", {"kind", "unit"}),
-    "workbook": (xls([["Zeit", "Betriebsvolumen [m³]", "Absolutdruck [bar]"], *([*row, 5] for row in ROWS)]), "flow", {"stamped"}),
+    "workbook": (
+        xls([["Zeit", "Betriebsvolumen [m³]", "Absolutdruck [bar]"], *([*row, 5] for row in ROWS)]),
+        "flow",
+        {"stamped"},
+    ),
     "coriolis": (table("Fin,Débit massique (kg/h)", "{},{}".format), "mass", set()),
     "converted": (table("Time;Vn [Nm³]", "{};{}".format), "standard-flow", {"stamped"}),
     "pulses": (table("Hasta,Pulsos,Presión [bara]", "{},{}0,5".format), "pulse", {"k_factor"}),
@@ -93,14 +99,16 @@ def test_what_reading_would_refuse_becomes_a_question(tmp_path):
 
 
 def test_names_from_the_file_stay_text(tmp_path):
-    text = drafted(tmp_path, table('End,"FT ""1"" \\ x\n[evil]",Note', "{},{},x".format))[1]
-    assert list(tomllib.loads(text)["sources"][0]["columns"]) == ['FT "1" \\ x\n[evil]']
+    text = drafted(tmp_path, table('End,"FT ""1"" \\ x\nevil = 1",Note', "{},{},x".format))[1]
+    assert list(tomllib.loads(text)["sources"][0]["columns"]) == ['FT "1" \\ x\nevil = 1']
 
 
 def test_a_template_answers_in_advance(tmp_path):
     (tmp_path / "site/templates").mkdir(parents=True)
     (tmp_path / "site/templates/fleet.toml").write_text(FLOW_STATION.replace('"1 min"', '"1 h"'))
-    site, text = drafted(tmp_path, table("End,flow [m3/h],p [kPa],t [degC]", "{},{},500,10".format), "--template", "fleet")
+    site, text = drafted(
+        tmp_path, table("End,flow [m3/h],p [kPa],t [degC]", "{},{},500,10".format), "--template", "fleet"
+    )
     site.run()
     assert (QUESTION.findall(text), site.volumes("day")[0]["actual_volume_m3"]) == ([], sum(RATES))
 
@@ -123,5 +131,8 @@ def test_the_texas_example_agrees_with_its_flow_computer(tmp_path):
 def test_a_real_corrector_archive(tmp_path):
     station = tomllib.loads(drafted(tmp_path, shared("field-data/corrector_hourly_15.csv").read_bytes())[1])
     channels = {name: tag["channel"] for name, tag in station["sources"][0]["columns"].items()}
-    assert channels.items() >= {"GTotal": "counter", "BTotal": "standard_counter", "Pa": "pressure", "T": "temperature"}.items()
+    assert (
+        channels.items()
+        >= {"GTotal": "counter", "BTotal": "standard_counter", "Pa": "pressure", "T": "temperature"}.items()
+    )
     assert station["runs"]["A"]["meter"] == {"type": "counter", "sample_period": "1 h"}

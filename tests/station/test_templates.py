@@ -19,7 +19,9 @@ def test_editing_a_template_changes_its_stations_and_an_audit_needs_no_template(
         site.deliver("f.csv", flow_table(), name)
     site.run()
     assert [row["actual_volume_m3"] for row in site.volumes()] == [1000, 2000]
-    assert [(clock.name, ids) for clock, ids in stations_by_clock(SiteFolder(site.root)).items()] == [("UTC_0600", ["a", "b"])]
+    assert [(clock.name, ids) for clock, ids in stations_by_clock(SiteFolder(site.root)).items()] == [
+        ("UTC_0600", ["a", "b"])
+    ]
 
     template(site, "fleet", FLOW_STATION.replace('type = "flow"', 'type = "flow"\nmeter_factor = 1.5'))
     site.run()
@@ -33,7 +35,9 @@ def test_how_templates_and_the_station_combine(site):
     template(site, "base", f'name = "base"\n{FLOW_STATION}[[sources]]\nfiles = "*"\n{change.format(2)}')
     template(site, "north", 'template = "base"\nname = "north"\ninterval = "15 min"\n')
     template(site, "small", 'interval = "5 min"\n')
-    own = 'template = ["north", "small"]\ncomposition.constant = { methane = "100 mol%" }\n[[sources]]\nfiles = "own*"\n'
+    own = (
+        'template = ["north", "small"]\ncomposition.constant = { methane = "100 mol%" }\n[[sources]]\nfiles = "own*"\n'
+    )
     station = SiteFolder(site.station(own + change.format(3)).root).load_station("s")
     first = station.epochs[0].settings
     assert (first.name, first.interval, first.composition.constant) == ("north", 300, {"methane": 1})

@@ -30,9 +30,12 @@ def test_a_contract_adds_columns_and_changes_no_other(site):
     day = a_day(site, FIELD + '[contract]\nvolume_unit = "Mcf"\nenergy_unit = "Dth"\npressure_base = "14.65 psia"\n')
     assert {name: day[name] for name in plain if not name.startswith("contract_")}.items() <= plain.items()
     mcf, dth = day["standard_volume_m3"] / CUBIC_FOOT / 1000 * 14.73 / 14.65, day["energy_mj"] / MMBTU
-    assert (day["contract_volume"], day["contract_energy"]) == pytest.approx((mcf, dth), abs=1e-6)
+    # The ledger holds a reference pressure to nine digits.
+    assert (day["contract_volume"], day["contract_energy"]) == pytest.approx((mcf, dth), rel=5e-9)
     assert day["contract_calorific_value"] == pytest.approx(1000 * dth / mcf, rel=1e-7)
-    assert day["contract_volume_uncertainty"] / mcf == pytest.approx(day["standard_volume_uncertainty_m3"] / day["standard_volume_m3"])
+    assert day["contract_volume_uncertainty"] / mcf == pytest.approx(
+        day["standard_volume_uncertainty_m3"] / day["standard_volume_m3"]
+    )
     assert (day["contract_base"], day["contract_energy_unit"]) == ("14.65 psia and 60 °F", "Dth")
 
     assert "standard volume, Mcf" in site.ok("volumes").out
@@ -41,7 +44,10 @@ def test_a_contract_adds_columns_and_changes_no_other(site):
     assert sum(line["contract_energy"] for line in lines) == round(dth)
     assert site.rows("billing", "feed", "--by", "day")[0]["contract_volume"] == day["contract_volume"]
     site.ok("billing", "export", "s", DAY, "--by", "day", "--output", site.root / "b.parquet")
-    assert float(pq.read_table(io.BytesIO((site.root / "b.parquet").read_bytes()))["contract_energy"][0].as_py()) == day["contract_energy"]
+    assert (
+        float(pq.read_table(io.BytesIO((site.root / "b.parquet").read_bytes()))["contract_energy"][0].as_py())
+        == day["contract_energy"]
+    )
     site.ok("report", "s", DAY, "--output", site.root / "s.html")
     assert (site.root / "s.html").read_text("utf-8").count(f"{mcf:,.3f}".replace(",", " ")) == 2
     site.ok("audit", "verify")
@@ -49,12 +55,16 @@ def test_a_contract_adds_columns_and_changes_no_other(site):
 
 def test_restating_a_volume_agrees_with_converting_to_that_base(tmp_path):
     contract = '[contract]\nvolume_unit = "Mcf"\npressure_base = "14.73 psia"\n'
-    direct, restated = (a_day(SiteUnderTest(tmp_path / str(n)), text + contract) for n, text in enumerate((FIELD, FLOW_STATION)))
+    direct, restated = (
+        a_day(SiteUnderTest(tmp_path / str(n)), text + contract) for n, text in enumerate((FIELD, FLOW_STATION))
+    )
     assert restated["contract_volume"] == pytest.approx(direct["contract_volume"], rel=3e-5)
 
 
 def test_cubic_feet_are_refused_at_a_reference_far_from_60_fahrenheit(site):
-    site.station(FLOW_STATION.replace('\ntemperature = "15', '\ntemperature = "0') + '[contract]\nvolume_unit = "Mcf"\n')
+    site.station(
+        FLOW_STATION.replace('\ntemperature = "15', '\ntemperature = "0') + '[contract]\nvolume_unit = "Mcf"\n'
+    )
     assert "Mcf is at 60 °F" in site.command("check").err
 
 
@@ -62,7 +72,10 @@ def test_a_listing_of_stations_with_other_contracts_gives_each_its_unit(site):
     site.station(FLOW_STATION, "t").deliver("a.csv", flow_table(), "t")
     a_day(site, FIELD + '[contract]\nvolume_unit = "Mcf"\n')
     rows = site.ok("volumes").out.splitlines()
-    assert [(" Mcf " in row, " MMBtu " in row, " MJ " in row) for row in rows[2:6:2]] == [(True, True, False), (False, False, True)]
+    assert [(" Mcf " in row, " MMBtu " in row, " MJ " in row) for row in rows[2:6:2]] == [
+        (True, True, False),
+        (False, False, True),
+    ]
 
 
 GERMAN = FLOW_STATION.replace('"UTC"', '"Europe/Berlin"').replace('"1 min"', '"1 h"') + (
@@ -122,7 +135,10 @@ def test_mscons_is_read_back_with_the_billed_energy_of_every_hour(site):
     billed = site.rows("billing", "export", "s", LONG_DAY, exact=True)
     assert [hour["kwh"] for hour in closed] == [round(line["energy_mj"] / Decimal("3.6"), 3) for line in billed]
     assert codes(closed) == {}
-    assert (open_head[-1][2][0], [hour["status"] for hour in still_open]) == ("7-10:99.33.17", ["Z18"] * 2 + ["20"] * 22)
+    assert (open_head[-1][2][0], [hour["status"] for hour in still_open]) == (
+        "7-10:99.33.17",
+        ["Z18"] * 2 + ["20"] * 22,
+    )
 
 
 def test_substitutes_and_corrections_say_how_and_why(site):
@@ -146,7 +162,9 @@ def test_substitutes_and_corrections_say_how_and_why(site):
     second = approved()
     assert codes(second) == {2: "67 Z93 Z81", 5: "67 Z92 Z75", 10: "220 Z75", 11: "220 Z75", 20: "220 ZA9"}
     assert [hour["kwh"] for hour in second[:10]] == [hour["kwh"] for hour in first[:10]]
-    site.station(station := station.replace('"95 mol%", ethane = "3', '"96 mol%", ethane = "3').replace('"2 mol%"', '"1 mol%"'))
+    site.station(
+        station := station.replace('"95 mol%", ethane = "3', '"96 mol%", ethane = "3').replace('"2 mol%"', '"1 mol%"')
+    )
     assert codes(approved())[0] == "220 ZA8"
     site.station(station.replace("gap_factor", "meter_factor = 1.01\ngap_factor"))
     assert codes(approved())[0] == "220 ZA5"

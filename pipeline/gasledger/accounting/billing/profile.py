@@ -1,7 +1,6 @@
 """A period's energy hour by hour as it stands billed, with how each value came about and why it was corrected."""
 
 import itertools
-from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
@@ -124,12 +123,11 @@ def _latest(lines: Sequence[BillingLine]) -> BillingLine:
 
 
 def _method(intervals: Sequence[Interval]) -> str:
-    """An edit's if there is one, and otherwise that of the longest substitution."""
+    """An edit's if there is one, else that of the meter's longest substitution, else that of any other input's."""
     edits = [found.cause.partition(",")[0] for i in intervals for found in i.findings if found.kind == "edit"]
-    seconds: Counter[str] = Counter()
-    for made in (made for interval in intervals for made in interval.details.get("substitutions", ())):
-        seconds[made["method"]] += made["seconds"]
-    names = [*(kind for kind in edits if kind in _METHODS), *(name for name, _ in seconds.most_common()), ""]
+    made = [made for interval in intervals for made in interval.details.get("substitutions", ())]
+    made.sort(key=lambda one: (one["channel"] != "meter", -one["seconds"]))
+    names = [*(kind for kind in edits if kind in _METHODS), *(one["method"] for one in made), ""]
     return next((method for word, method in _METHODS.items() if word in names[0]), "historical")
 
 

@@ -93,6 +93,9 @@ def draft_station(found: Survey, file_name: str, template: str | None, shared: M
 
 
 def _is_given(shared: Mapping[str, Any], line: _Line) -> bool:
+    if line.table == "reference" and line.key == "pressure":
+        # A template that states the other conditions means the default.
+        return "reference" in shared
     node: Any = shared
     for key in filter(None, (*line.table.split("."), line.key or ("errors" if line.value[:1] == "#" else ""))):
         if not isinstance(node, dict) or (node := node.get(key.strip('"'))) is None:
