@@ -12,6 +12,7 @@ from gasledger.errors import GasledgerError
 from gasledger.extras import MissingExtra
 from gasledger.ingest.readings import Readings
 from gasledger.intake.remarks import Account
+from gasledger.station.channels import PERIOD, STAMPED
 from gasledger.station.station import Station
 from gasledger.store.database import DatabaseError
 from gasledger.store.lake.files import Lake, LakeError
@@ -83,7 +84,7 @@ def store_readings(
             if len(batch.time):
                 written = write_segments(lake, station.id, batch.run, batch.time, batch.values)
                 attempt.segments += [replace(segment, streamed=streamed) for segment in written]
-                attempt.readings += len(batch.time) * len(batch.values)
+                attempt.readings += len(batch.time) * len(batch.values.keys() - {PERIOD, STAMPED})
     except (GasledgerError, OSError) as error:
         attempt.discard(lake)
         # The machine's faults must not be recorded as the delivery's.
