@@ -125,8 +125,8 @@ def test_a_file_that_corrects_spooled_messages_is_the_later_delivery(site):
 
 
 @pytest.mark.parametrize("again", ["the same bytes", "another shape", "among new readings"])
-def test_a_repeat_does_not_undo_a_correction(any_site, again):
-    site = any_site.station(FLOW_STATION + MAPPING)
+def test_a_repeat_does_not_undo_a_correction(site, again):
+    site.station(FLOW_STATION + MAPPING)
     spool(site, map(record, range(60)))
     site.deliver("correction.csv", flow_table(flow=1200))
     site.run()
@@ -140,6 +140,7 @@ def test_a_repeat_does_not_undo_a_correction(any_site, again):
     site.ok("audit", "verify")
 
 
+@pytest.mark.slow
 def test_a_repeat_stays_one_when_its_batch_is_read_again_or_packed(site):
     sent = [reading for minute in range(60) for reading in tagged(minute)]
     spool(site.station(), sent, "plant/7")

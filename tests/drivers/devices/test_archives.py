@@ -178,6 +178,7 @@ def test_a_time_without_seconds_is_not_taken_for_one_with_them(site, computer):
     assert "2025-01-10 07:00:00 to" in connect(site, computer, keys='time_format = "HHMM"').ok("probe", "d").out
 
 
+@pytest.mark.slow
 def test_hours_are_billed_once_beside_a_daily_archive_and_a_second_fetch_undoes_no_correction(any_site, computer):
     site = connect(any_site, computer, HOURLY + DAILY)
     computer.log_hours(range(24))
@@ -195,6 +196,7 @@ def test_hours_are_billed_once_beside_a_daily_archive_and_a_second_fetch_undoes_
     site.ok("audit", "verify")
 
 
+@pytest.mark.slow
 def test_daily_records_alone_are_billed_through_a_change_of_the_clocks(site, computer):
     station = STATION.replace("1 h", "1 d").replace("UTC", "Europe/Berlin")
     connect(site, computer, DAILY, zone="Europe/Berlin", station=station)

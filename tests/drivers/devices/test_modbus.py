@@ -66,8 +66,8 @@ def test_every_type_and_order_is_read_in_few_requests(site, scheme):
     assert [name for name, row in rows.items() if row["remark"]] == ["temperature_backup"]
 
 
-def test_what_the_device_said_is_the_original_and_replays_without_the_map(any_site):
-    site = any_site.station()
+def test_what_the_device_said_is_the_original_and_replays_without_the_map(site):
+    site.station()
     (site.root / "meter.toml").write_text(MAP)
     with ModbusSerial(holding=HOLDING, input=INPUT) as device:
         add_device(site, f'url = "{device.url}"\nmap = "meter.toml"\nevery = "50 ms"\ntimeout = "30 s"')

@@ -159,6 +159,7 @@ def test_a_value_stands_while_its_node_is_alive_and_no_longer(bench):
     bench.site.ok("audit", "verify")
 
 
+@pytest.mark.slow
 def test_a_device_may_die_alone_and_other_devices_only_count_in_the_sequence(bench):
     gateway = bench.gateway
     gateway.born(0, 100)
@@ -199,6 +200,7 @@ def test_historical_metrics_fill_an_outage_and_are_not_the_present_value(bench):
     ("away", "lost", "expected"),
     [(1, False, [(6, 120)]), (60, False, [(5, None), (65, 120)]), (1, True, [(5, None), (6, 120)])],
 )
+@pytest.mark.slow
 def test_aliases_outlast_a_restart_and_values_do_if_nothing_was_missed(bench, away, lost, expected):
     gateway = bench.gateway
     gateway.born(0, 100)
@@ -212,6 +214,7 @@ def test_aliases_outlast_a_restart_and_values_do_if_nothing_was_missed(bench, aw
     assert (list(stored(bench.site, "pressure").values())[-1] is None) == lost
 
 
+@pytest.mark.slow
 def test_a_connection_may_have_been_dead_before_that_was_noticed(bench):
     bench.gateway.born(0, 100)
     bench.gateway.flow(9, 500, lost=True)
@@ -238,6 +241,7 @@ def test_messages_that_come_again_change_nothing(bench):
     assert steps(stored(bench.site, "pressure")) == [5e6, None, 5e6]
 
 
+@pytest.mark.slow
 def test_a_birth_that_another_host_has_asked_for_interrupts_nothing(bench):
     bench.gateway.born(0, 100)
     bench.wait(10)
@@ -246,6 +250,7 @@ def test_a_birth_that_another_host_has_asked_for_interrupts_nothing(bench):
     assert bench.flows() == [(0, 100), (10, 110)]
 
 
+@pytest.mark.slow
 def test_a_node_may_have_the_metrics_itself(bench):
     settings = bench.site.root / "gasledger.toml"
     settings.write_text(settings.read_text().replace('device = "fc"', ""))
@@ -277,6 +282,7 @@ def test_an_alias_without_a_birth_and_rubbish_are_kept_and_set_aside(bench):
     assert "not a Sparkplug B payload" in bench.result.err
 
 
+@pytest.mark.slow
 def test_without_the_extra_messages_wait_and_are_not_set_aside(bench, monkeypatch):
     bench.gateway.born(0, 100)
     with monkeypatch.context() as patch:
@@ -301,6 +307,7 @@ def test_every_kind_of_value(encode):
         assert (found[-1].name, found[-1].time) == ("Run/Double", 5000)
 
 
+@pytest.mark.slow
 def test_no_payload_stops_the_stream(bench):
     bench.gateway.born(0, 100)
     bench.gateway.flow(1, 110)
@@ -318,8 +325,9 @@ def test_no_payload_stops_the_stream(bench):
 
 
 @pytest.mark.slow
-def test_through_a_broker_with_a_real_will_and_watch_killed(any_site, encode):
-    site, heard = any_site.station(STATION), []
+def test_through_a_broker_with_a_real_will_and_watch_killed(site, encode, new_postgres_database):
+    site.station(STATION).use_database(new_postgres_database())
+    heard = []
     with Mosquitto() as broker:
         configure(site, broker)
         add_device(site, KEYS, kind="sparkplug")
