@@ -13,13 +13,14 @@ import pandas as pd
 from gasledger.accounting.audit.explain import explain
 from gasledger.accounting.billing import closing, review
 from gasledger.accounting.billing.feed import AMOUNT_COLUMNS, LINE_COLUMNS, billing_lines
-from gasledger.accounting.billing.feed_files import render
+from gasledger.accounting.billing.feed_files import export_file
 from gasledger.accounting.billing.readiness import READINESS_COLUMNS, State, readiness
 from gasledger.accounting.corrections import edits
 from gasledger.accounting.corrections.adjustments import ADJUSTMENT_COLUMNS, CHANGE_AMOUNTS, Status, adjustments, decide
 from gasledger.accounting.corrections.edit_requests import EditRequest
 from gasledger.accounting.corrections.effects import EFFECT_COLUMNS, preview_edit
 from gasledger.accounting.results import budgets, events, totals
+from gasledger.accounting.results.contract_units import CONTRACT_NUMBERS
 from gasledger.accounting.results.readings import READING_COLUMNS, readings
 from gasledger.accounting.selection import Selection
 from gasledger.core.uncertainty.budget import Direction
@@ -33,7 +34,7 @@ from gasledger.station.calendar import Period
 from gasledger.store.ledger.billing_lines import Resolution
 from gasledger.store.workspace import Workspace
 
-_NUMBER_COLUMNS = {*FIGURE_COLUMNS, *AMOUNT_COLUMNS, *CHANGE_AMOUNTS} - {"quality", "flags"}
+_NUMBER_COLUMNS = {*FIGURE_COLUMNS, *AMOUNT_COLUMNS, *CHANGE_AMOUNTS, *CONTRACT_NUMBERS} - {"quality", "flags"}
 
 Row = dict[str, Any]
 Time = str | date | datetime
@@ -270,7 +271,7 @@ class Site:
         as_of: str | datetime | None = None,
     ) -> bytes:
         """What `gasledger billing export` writes."""
-        return render(billing_lines(self._workspace, station, _period(period), by, as_of, decimals), format)
+        return export_file(self._workspace, station, _period(period), format, by, as_of, decimals)
 
     def statement(self, station: str, period: str | date, *, as_of: str | datetime | None = None) -> str:
         """The HTML that `gasledger report` writes."""

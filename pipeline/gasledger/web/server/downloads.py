@@ -9,8 +9,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import AfterValidator, Field
 
-from gasledger.accounting.billing.feed import billing_lines
-from gasledger.accounting.billing.feed_files import FORMATS, render
+from gasledger.accounting.billing.feed_files import ENDINGS, export_file
 from gasledger.accounting.billing.readiness import readiness
 from gasledger.errors import GasledgerError, suggestion
 from gasledger.station.calendar import Period
@@ -23,7 +22,7 @@ from gasledger.web.server.refusals import REFUSALS
 from gasledger.web.statement import NoResultsError, as_document, gather
 
 STATEMENT = "statement"
-KINDS = (*FORMATS, STATEMENT)
+KINDS = (*ENDINGS, STATEMENT)
 
 router = APIRouter(prefix=f"{API}/v1", generate_unique_id_function=lambda route: route.name, responses=REFUSALS)
 
@@ -57,8 +56,8 @@ def attachment(name: str) -> dict[str, str]:
 def _file(site: Workspace, station: str, period: Period, asked: OneFile) -> tuple[str, bytes]:
     if asked.format == STATEMENT:
         return f"{station}-{period}.html", as_document(gather(site, station, period, asked.as_of)).encode()
-    lines = billing_lines(site, station, period, asked.by, asked.as_of, asked.decimals)
-    return f"{station}-{period}.{asked.format}", render(lines, asked.format)
+    content = export_file(site, station, period, asked.format, asked.by, asked.as_of, asked.decimals)
+    return f"{station}-{period}.{ENDINGS[asked.format]}", content
 
 
 @router.get("/stations/{station}/{period}/file", name="file", response_class=Response)

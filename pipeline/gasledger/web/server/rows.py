@@ -8,6 +8,7 @@ from fastapi import Response
 from pydantic import BaseModel, Field, create_model
 
 from gasledger.accounting.formats import json_text
+from gasledger.accounting.results.contract_units import CONTRACT_NUMBERS, CONTRACT_TEXTS
 from gasledger.metering.results.columns import CONDITION_COLUMNS, Quality
 
 _NUMBER_ENDINGS = ("_m3", "_kg", "_mj", "_kwh", "_pct", "_kpa", "_degc", "_uncertainty")
@@ -40,7 +41,9 @@ def page_model(row: Any) -> type[BaseModel]:
 
 
 def _type_of(column: str) -> Any:
-    if column.endswith(_NUMBER_ENDINGS) or column in CONDITION_COLUMNS:
+    if column in CONTRACT_TEXTS:
+        return str | None
+    if column.endswith(_NUMBER_ENDINGS) or column in (*CONDITION_COLUMNS, *CONTRACT_NUMBERS):
         return float | None
     if column.endswith("_day"):
         return date
