@@ -34,6 +34,10 @@ SEEDS = {
     "parquet": parquet(TABLE, compression="none", store_schema=False),
     "xlsx": zipped(PARTS),
     "sheet": PARTS[SHEET],
+    "hours": b"Gas day,Hour,flow [m3/h],flow_time [min]\n2025-10-25,1,5,60\n2025-10-25,25,6,30\n",
+    "periods": b"Datum;Von;Bis;Druck [bar]\n26.10.2025;01:00;02:00;4,5\n26.10.2025;05:00;06:00;4,6\n",
+    "payload": b'[{"t": 1761278400, "values": [{"id": "flow [m3/h]", "v": 1.5, "q": true}], "p": {"value": 1}}]',
+    "page": b"<html><table><tr><th>End<th colspan=2>p [kPa]<tr><td rowspan=2>2025-10-24 04:00<td>5<td></table>",
 }
 WORDS = [
     *("", " ", '"', "'", ",", ";", "\t", "\n", "\r", "\0", ".", "-", "#", "[", "(", "{", "}", "null", "true", "[]"),

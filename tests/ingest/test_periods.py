@@ -91,6 +91,10 @@ FORMS = {
     "Contract day;Hour": lambda start, n, day: f"{day};{local(start, '%H')}",
     "Flow date;Hour": lambda start, n, day: f"{day};{int(local(start, '%H')) + 1}",
     "Date;Hour Ending": lambda start, n, day: f"{local(start, '%Y-%m-%d')};{int(local(start, '%H')) + 1}",
+    "end_ts": end,
+    "Start;Bis": lambda start, n, day: f"{local(start)};{local(start + HOUR, '%H:%M')}",
+    "Конец периода": end,
+    "Datum;von;bis": lambda start, n, day: f"{local(start, '%d.%m.%Y;%H')};{int(local(start, '%H')) + 1}",
     "Date;Hour": lambda start, n, day: local(start, "%Y-%m-%d;%H"),
 }
 

@@ -131,6 +131,8 @@ class _Reader:
         if opening.startswith("<") and _MARKUP.search(opening) and self._reads("HTML"):
             yield from self._markup(content, start, encodings[0])
             return
+        if self.spec.edition > 1 and re.match(r'(?://|```|/\*).*\n\s*(?:\[\s*)?\{\s*"', opening):
+            raise GasledgerError("its JSON stands below a comment or a fence, which JSON does not allow; delete that")
         is_array = opening.startswith("[") and opening[1:].lstrip()[:1] in ("{", "]", "")
         if opening.startswith("{") or is_array:
             is_whole = is_array or (self.spec.edition > 1 and is_document(opening))

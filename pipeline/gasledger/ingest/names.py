@@ -188,8 +188,9 @@ class Vocabulary:
         return found and (found[0].name, found[1])
 
     def may_pass_over(self, header: str) -> bool:
-        """Without its flow time, though, a record's mean would be taken for the whole period."""
-        return self.is_lesser_name(header) and (self.named(header) or ("",))[0] != "flow_time"
+        """Not a flow time, without which a mean would count for its whole period, nor a part of the gas."""
+        named = self.named(header) if self.is_lesser_name(header) else None
+        return named is not None and named[0] != "flow_time" and CHANNELS[named[0]].dimension != "fraction"
 
     @property
     def is_mapped(self) -> bool:

@@ -9,12 +9,12 @@ from gasledger.ingest import limits
 from gasledger.ingest.batches import Row, cell_at
 from gasledger.ingest.dates import has_clock, looks_like_clock, looks_like_date, looks_like_time
 from gasledger.ingest.names import (
-    SIGNAL,
     Meaning,
     Vocabulary,
     bare_unit,
     is_stray_component,
     quality_subject,
+    role_of,
     stray_component_error,
 )
 from gasledger.ingest.readings import Layout, listed, quoted
@@ -89,6 +89,10 @@ def _roles(names: Row, vocabulary: Vocabulary) -> dict[str, list[int]]:
             role = None if role in settings.values() else role
         if role:
             found.setdefault(role, []).append(column)
+    for role, columns in found.items():
+        if role in ("run", "date", "tag", "value", "unit", "quality") and len(columns) > 1:
+            # A later edition's name does not make a rival for one that was always known.
+            found[role] = [column for column in columns if role_of(names[column], 1)[0] == role] or columns
     return found
 
 
@@ -260,18 +264,18 @@ def _plan_long(plan: Plan, roles: dict[str, list[int]], units: Row, vocabulary: 
 
 
 def _without_lesser(known: list[int], names: Row, units: Row, vocabulary: Vocabulary, layout: Layout) -> list[int]:
-    """Beside a meter's own channel, a lesser name is passed over if it has no usable unit, or doubles a channel."""
+    """Beside a first name, a lesser name is passed over if it has no usable unit, or doubles a channel."""
     lesser = [column for column in known if vocabulary.is_lesser_name(names[column])]
     if not lesser:
         return known
     meanings = (vocabulary.meaning(names[column], cell_at(units, column)) for column in known if column not in lesser)
     taken = {(meaning.channel.name, meaning.run) for meaning in meanings if meaning}
-    has_signal, passed_over = any(SIGNAL.fullmatch(channel) for channel, _ in taken), set()
+    passed_over = set()
     for column in lesser:
         try:
             meaning = vocabulary.meaning(names[column], cell_at(units, column))
         except GasledgerError as error:
-            if not has_signal or not vocabulary.may_pass_over(names[column]):
+            if not taken or not vocabulary.may_pass_over(names[column]):
                 raise
             layout.warn(f"passed over: {error}")
             passed_over.add(column)

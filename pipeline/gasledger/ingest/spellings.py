@@ -78,22 +78,23 @@ _ROLE_NAMES = {
     "unit": "unité|unidad|tags.unit",
     "quality": "qualität|qualité|calidad|tags.quality",
 }
+# Words that may stand beside `start` or `end`, also joined to them as in `Intervallende`.
 _FILLER = (
-    "(?:time|date|stamp|period[eo]?n?|interval(?:le|o|l)?s?|hour|record|reading|log|valid|flow|of|the|at|local|utc|gmt|"
-    "zeit(?:punkt|raum|stempel)?|uhrzeit|datum|stunden?|der|des|heure|horodatage|del?|du|la|l|d|hora|fecha|/|&){0,5}"
+    "(?:time|date|stamp|period[eo]?n?|interval(?:le|o|l)?s?|hour|record|reading|log|valid|flow|usage|measurement|local|"
+    "utc|gmt|epoch|unix|zeit(?:punkt|raum|stempel)?|uhrzeit|datum|stunden?|mess(?:ung)?|heure|horodatage|mesure|hora|"
+    "fecha|medicion|время|дата|час|периода|інтервалу|интервала|періоду){0,4}"
 )
+_SMALL_WORDS = {"of", "the", "at", "and", "der", "des", "de", "del", "du", "la", "l", "d", "t", "ts", "dt", "s", "ms"}
 _EDGES = {
-    "start": re.compile(
-        f"{_FILLER}(?:start(?:ing|ed|s)?|begin(?:ning|n|s)?|from|von|ab|anfangs?|debut|inici(?:o|al)|desde){_FILLER}"
-    ),
-    "end": re.compile(f"{_FILLER}(?:end(?:ing|ed|e|s)?|to|until|stop|bis|fin(?:al)?|hasta){_FILLER}"),
+    "start": "start(?:ing|ed|s)?|begin(?:ning|n|s)?|from|von|ab|anfangs?|debut|inici(?:o|al)|desde|начал[оа]|початок",
+    "end": "end(?:ing|ed|e|s)?|to|until|stop|bis|fin(?:al)?|hasta|конец|окончани[ея]|кінець|закінчення",
 }
 _MEAN = "avg|average|mean|mittel(?:wert)?|mittlerer?|moy(?:en|enne)?|medi[ao]|promedio"
 _STATISTIC = re.compile(rf"(?<![^\W_])(?:{_MEAN}|tot|hourly|daily)(?![^\W_])\.?|\s(?:in|en)$", re.IGNORECASE)
 
 speaks_of_a_mean = re.compile(rf"(?<![^\W_])(?:{_MEAN})(?![^\W_])|(?-i:[a-z]Avg)", re.IGNORECASE).search
 speaks_of_a_period = re.compile(
-    r"(?i)p[eé]r[ií]od|interval|zeitraum|(?<![^\W_])(?:end|ending|ende|fin)(?![^\W_])"
+    r"(?i)p[eé]r[ií]od|interval|zeitraum|(?<![^\W_])(?:end|ending|ende|fin)(?![^\W_])|(?-i:[a-z]End)"
 ).search
 speaks_of_an_end = re.compile(
     r"(?i)(?:hour|period|interval)[ -]end|end of (?:the |each )?(?:hour|period|interval)|"
@@ -138,8 +139,9 @@ def role_named(name: str) -> str | None:
 def edge_named(name: str) -> str | None:
     """The end of a period that a name stands for.
 
-    >>> [edge_named(name) for name in ("End time", "interval_start_utc", "Periodenende", "Date de début", "Trend")]
+    >>> [edge_named(name) for name in ("End time", "interval_start_utc", "Periodenende", "Date de début", "TOD")]
     ['end', 'start', 'end', 'start', None]
     """
-    text = plain(name[:60])
-    return next((edge for edge, pattern in _EDGES.items() if pattern.fullmatch(text)), None)
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", name[:60])))
+    text = "".join(word for word in map(plain, words) if word not in _SMALL_WORDS)
+    return next((edge for edge, own in _EDGES.items() if re.fullmatch(f"{_FILLER}(?:{own}){_FILLER}", text)), None)

@@ -208,6 +208,9 @@ class _TableReader:
             values = status_codes(batch, column)
         else:
             values = self._numbers.read(batch, column, meaning.name, meaning.unit)
+        if meaning.channel.name == "flow_time" and values.present is not None:
+            # An empty one must not make a mean count for its whole period.
+            values = replace(values, numbers=np.where(values.present, values.numbers, np.nan), present=None)
         if column in self._plan.quality_of:
             values = self._quality.apply(values, batch, self._plan.quality_of[column])
         if self._plan.quality is not None:

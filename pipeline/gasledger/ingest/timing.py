@@ -73,6 +73,12 @@ def period_columns(names: Row, roles: dict[str, list[int]], data: Sequence[Row],
         timing.gas_day = timing.gas_day or (own_date is not None and own_date in days)
         return time, own_date, timing
 
+    numbers = [column for column in starts + ends if re.match(HOUR_NUMBER, cell_at(first, column))]
+    if numbers and (stamps or date is None):
+        starts, ends = [], []
+    elif numbers and starts:
+        # Such as from 6 to 7.
+        ends = []
     if starts and ends:
         end, end_date = edge(ends, "end")
         timing = Timing("start", end=end, end_date=end_date if end_date in ends else None)

@@ -92,12 +92,13 @@ def test_a_clock_that_jitters_leaves_no_gap_and_loses_nothing(s):
 
 def test_means_apply_for_the_flow_time_alone(s):
     found = hours(
-        s, HOURLY, *((60 * n, {"flow [m3/h]": 120, "flow_time [min]": t}) for n, t in enumerate((60, 15, 0, 90), 1))
+        s, HOURLY, *((60 * n, {"flow [m3/h]": 120, "flow_time [min]": t}) for n, t in enumerate((60, 15, 0, 90, ""), 1))
     )
     assert [(row["actual_volume_m3"], row["flow_time_s"]) for row in found] == [
         (120, 3600),
         (30, 900),
         (0, 0),
+        (None, 0),
         (None, 0),
     ]
     assert ("bad_reading", "flow_time") in events(s)

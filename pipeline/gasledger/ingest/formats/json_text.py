@@ -49,10 +49,10 @@ def json_lines(opener: text.Opener, encoding: str, layout: Layout, *, finished: 
 
 
 def is_document(opening: str) -> bool:
-    """Whether a text that starts with an object is other than JSON Lines: spread over lines, or on a very long one."""
+    """Whether a text that starts with an object is other than JSON Lines: spread over lines, or all on one."""
     first, *others = re.split(r"[\r\n]+", opening, maxsplit=2)
     if not others:
-        return len(opening) >= text.HEAD_BYTES // 4 - 4
+        return len(opening) >= text.HEAD_BYTES // 4 - 4 or first.rstrip().endswith("}")
     return not first.rstrip().endswith("}") and (first.rstrip()[-1] in "{[,:" or others[0].lstrip()[:1] in ('"', ","))
 
 

@@ -8,15 +8,15 @@ from datetime import timedelta
 import numpy as np
 import pyarrow.compute as pc
 
-from gasledger.arrow import is_valid
-from gasledger.core.arrays import Floats, Ints
+from gasledger.arrow import is_valid, text_array
+from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.instants import DAY, HOUR, SECOND, microseconds
 from gasledger.errors import GasledgerError
 from gasledger.ingest.batches import Batch, RowError, Survey
-from gasledger.ingest.dates import looks_like_date
+from gasledger.ingest.dates import NO_ZONE, date_fields, looks_like_date
 from gasledger.ingest.names import SIGNAL, Vocabulary
 from gasledger.ingest.plan import Plan
-from gasledger.ingest.readings import Layout, Readings, listed, quoted
+from gasledger.ingest.readings import Layout, Readings, listed
 from gasledger.ingest.spellings import speaks_of_a_mean
 from gasledger.ingest.times.gas_days import DayTimes, by_value
 from gasledger.ingest.times.stamps import Times, trimmed
@@ -113,10 +113,10 @@ class Periods:
         is_dated = (looks_like_date(first) and not first.startswith("1899")) or re.match(r"\d{5}", first)
         if self._timing.end_date is not None or is_dated:
             end, zoned = self._ends.parse(batch)
-        elif self._plan.date is None:
-            raise RowError(batch.rows[0], f"the end {quoted(first)} has no date; give it one, or leave it out")
         else:
-            end, zoned = self._clock_ends.parse(batch)
+            end, zoned = (
+                self._clock_ends.parse(batch) if self._plan.date is not None else self._clocks(batch, own_zoned)
+            )
             end = own + (end - own) % DAY
             # Equal times are a whole day apart, unless the clock was put back between them.
             end += DAY * ((end == own) & (self._times.candidates(own)[0] == self._times.candidates(own)[1]))
@@ -127,6 +127,14 @@ class Periods:
         # At a change of the clocks, some devices write the end by the clock as it was at the start.
         on_the_wall = ~own_zoned & (end > own) & (end - own <= HOUR) & (lengths > HOUR)
         return np.where(on_the_wall, end - own, lengths)
+
+    def _clocks(self, batch: Batch, start_is_zoned: Bools) -> tuple[Ints, Bools]:
+        """Ends that are a mere time of day, beside starts with their date."""
+        day, space = text_array(["2000-01-01", " "])
+        fields = date_fields(pc.binary_join_element_wise(day, trimmed(batch.cells[self._end]), space))
+        if (wrong := start_is_zoned | ~fields.well_formed | (fields.offset != NO_ZONE)).any():
+            raise RowError(batch.rows[wrong.argmax()], "the period's end is not a time of the same form as its start")
+        return fields.clock, start_is_zoned
 
     def _days_from(self, time: Ints, step: int) -> Ints:
         """How long the day after (1) or before (-1) each time is: 23 to 25 hours if that is a gas day, else 24."""
