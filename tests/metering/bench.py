@@ -9,7 +9,9 @@ from gasledger.core.meters.ultrasonic import transit_times
 from gasledger.metering.events import episodes
 from gasledger.metering.intervals import evaluate
 from gasledger.metering.readings import Frame, merge
+from gasledger.metering.results.interval import EDITION
 from gasledger.metering.results.tally import Tally
+from gasledger.metering.rules import Rules, restarts_of
 from gasledger.station.calendar import to_instant
 from gasledger.station.station import parse_station
 from tests.sites import FLOW_STATION, FLOW_STATION_GAS, reference_state
@@ -47,7 +49,8 @@ def path_times(velocity, profile=PROFILE, sound_speed=(1, 1, 1, 1)):
 class Bench:
     """Times are minutes from `START`, and values are in SI. `asked` holds every range that was read."""
 
-    def __init__(self, text):
+    def __init__(self, text, edition=EDITION):
+        self.edition = edition
         self.station, self.blocks, self.asked = parse_station("s", text), {}, []
 
     def add(self, minutes, run="A", **channels):
@@ -78,7 +81,8 @@ class Bench:
         return merge([block for block in blocks if block.values], channels, absent)
 
     def hours(self, first, last):
-        return evaluate(self.station, self, START + first * HOUR, START + last * HOUR)
+        rules = Rules(self.station, self, self.edition, restarts=restarts_of(self.station))
+        return evaluate(self.station, self, START + first * HOUR, START + last * HOUR, rules)
 
     def hour(self, number):
         (interval,) = self.hours(number, number + 1)

@@ -9,8 +9,9 @@ import pytest
 from gasledger.accounting.selection import Selection, station_views
 from gasledger.compute.affected import affected_ranges
 from gasledger.compute.revisions import differences
-from gasledger.core.instants import HOUR
+from gasledger.core.instants import DAY, HOUR
 from gasledger.metering.reach import reach_of
+from gasledger.metering.results.interval import EDITION
 from gasledger.station.station import parse_station
 from gasledger.store.workspace import Workspace
 from tests.metering.bench import MINUTE, START, Bench, path_times, station_file
@@ -96,8 +97,8 @@ def faulty_tables(kind, seed):
     return tables
 
 
-def bench(kind, tables, within=(-np.inf, np.inf)):
-    found = Bench(station(kind))
+def bench(kind, tables, edition, within=(-np.inf, np.inf)):
+    found = Bench(station(kind), edition)
     for run, minutes, channels in tables:
         rows = (minutes >= within[0]) & (minutes < within[1])
         if rows.any():
@@ -113,9 +114,9 @@ def assert_same(ours, theirs):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 15))])
-def test_an_interval_is_the_same_in_any_window_and_from_its_reach_alone(kind, seed):
+def test_an_interval_of_edition_1_is_the_same_in_any_window_and_from_its_reach_alone(kind, seed):
     tables = faulty_tables(kind, seed)
-    whole = bench(kind, tables).hours(-1, HOURS + 2)
+    whole = bench(kind, tables, 1).hours(-1, HOURS + 2)
     assert any("substitutions" in interval.details for interval in whole)
     reach = reach_of(parse_station("s", station(kind)))
     for hour in range(-1, HOURS + 2):
@@ -123,7 +124,16 @@ def test_an_interval_is_the_same_in_any_window_and_from_its_reach_alone(kind, se
         measured = expected and expected[0].quality == "measured"
         back, ahead = (reach.near_back, reach.near_ahead) if measured else (reach.back, reach.ahead)
         within = 60 * hour - back / MINUTE, 60 * (hour + 1) + ahead / MINUTE
-        assert_same(bench(kind, tables, within).hours(hour, hour + 1), expected)
+        assert_same(bench(kind, tables, 1, within).hours(hour, hour + 1), expected)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 6))])
+def test_an_interval_is_the_same_in_any_range_that_is_asked_for(kind, seed):
+    faulty = bench(kind, faulty_tables(kind, seed), EDITION)
+    whole = faulty.hours(-1, HOURS + 2)
+    assert any("substitutions" in interval.details for interval in whole)
+    assert_same([interval for span in ((-1, 3), (3, 4), (4, HOURS + 2)) for interval in faulty.hours(*span)], whole)
 
 
 def as_csv(minutes, channels):
@@ -159,15 +169,14 @@ def test_deliveries_split_and_reordered_give_what_one_batch_gives(tmp_path, kind
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_clean_hour_reads_only_the_near_reach(kind):
-    minutes = np.arange(-600, 60.5)
-    meters = {"flow": {"flow": 1.0}, "ultrasonic": path_times(10.0), "counter": {"counter": 1000 + minutes}}
-    clean = Bench(station_file(kind=kind, chromatograph="")).steady(minutes, **{"flow": None} | meters[kind])
-    assert clean.add(minutes[::5], "", **FLOW_STATION_GAS).hour(0).quality == "measured"
-    reach = reach_of(clean.station)
-    assert (reach.near_back < 7 * HOUR, reach.near_ahead <= 10 * MINUTE) == (True, True)
-    assert min(start for start, _ in clean.asked) >= START - reach.near_back
-    assert max(end for _, end in clean.asked) <= START + HOUR + reach.near_ahead
+def test_a_day_reads_no_further_than_the_look_back(kind):
+    minutes = np.arange(-20 * 1440, 3 * 1440, 30)
+    meters = {"flow": {"flow": 1.0}, "ultrasonic": path_times(10.0), "counter": {"counter": 1e5 + minutes}}
+    text = station_file(kind=kind, chromatograph="", period="30 min", rest='[checks]\nlook_back = "3 d"')
+    clean = Bench(text).steady(minutes, **{"flow": None} | meters[kind])
+    assert clean.add(minutes, "", **FLOW_STATION_GAS).hour(0).quality == "measured"
+    assert START - 7 * DAY < min(start for start, _ in clean.asked) < START - 3 * DAY
+    assert max(end for _, end in clean.asked) <= START + DAY + reach_of(clean.station).near_ahead
 
 
 def queued_hours(site, text, first, last):
@@ -177,13 +186,13 @@ def queued_hours(site, text, first, last):
     return [(round((start - START) / HOUR), round((end - START) / HOUR)) for start, end in ranges]
 
 
-def test_new_readings_queue_distant_intervals_only_where_those_have_a_fault(any_site):
-    text = station_file()
-    bad = range(20 * 60, 22 * 60 - 10)
-    any_site.station(text).deliver("1.csv", flow_table(minutes=48 * 60, pressure=lambda n: "Bad" if n in bad else 5000))
+def test_new_readings_queue_their_own_time_and_late_ones_the_days_that_learn_from_them(any_site):
+    text = station_file(period="1 h", rest='[checks]\nlook_back = "2 d"')
+    any_site.station(text).deliver("1.csv", flow_table(minutes=10 * 24 * 60, step_s=3600))
     any_site.run()
-    assert queued_hours(any_site, text, 48, 49) == [(48, 49)]
-    assert queued_hours(any_site, text, 2, 3) == [(2, 3), (20, 22)]
+    assert queued_hours(any_site, text, 240, 241) == [(235, 244)]
+    [(first, last)] = queued_hours(any_site, text, 20, 21)
+    assert (first, 21 + 3 * 24 <= last < 21 + 5 * 24) == (15, True)
 
 
 def test_a_counters_new_reading_queues_the_gap_before_it_and_no_more(any_site):

@@ -23,7 +23,7 @@ def run(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what would change, and store nothing.")] = False,
     form: Annotated[Format, typer.Option("--format", help="Of what a dry run shows.")] = "table",
     recompute: Annotated[
-        str | None, typer.Option(metavar="PERIOD", help="Compute a month or gas day again, changed or not.")
+        str | None, typer.Option(metavar="PERIOD", help="Compute a month or gas day again, under the newest rules.")
     ] = None,
 ) -> None:
     """Process whatever is new in the inbox or the station files."""
@@ -76,7 +76,9 @@ def _try(workspace: "Workspace", only: str | None, recompute: str | None, form: 
     if any(row["difference_reverse_standard_volume_m3"] for row in rows):
         columns.append(number_column("difference_reverse_standard_volume_m3", "reverse, m³", "+"))
     if rows or form != "table":
-        show_rows(rows, CHANGE_COLUMNS, form, [*columns, text_column("new_quality", "quality")])
+        show_rows(
+            rows, CHANGE_COLUMNS, form, [*columns, text_column("new_quality", "quality"), text_column("review_items")]
+        )
     _tell_problems(report)
     tell("Dry run: nothing was stored." if rows or report.refusals else "Dry run: no total would change.")
     if report.refusals:
@@ -85,12 +87,15 @@ def _try(workspace: "Workspace", only: str | None, recompute: str | None, form: 
 
 def finish_run(workspace: "Workspace", report: "RunReport", station: str | None) -> None:
     """Say what was done and what awaits a decision; exit with an error if anything was refused."""
+    from gasledger.accounting.billing.review import review_items
     from gasledger.accounting.corrections.adjustments import adjustments
     from gasledger.accounting.selection import Selection
 
     tell_report(report)
     if report.revisions and (waiting := list(adjustments(workspace, Selection(station), "proposed"))):
         tell(f"Adjustments to closed days that await a decision: {len(waiting)}. See `gasledger adjustments list`.")
+    if report.revisions and (items := review_items(workspace, Selection(station))):
+        tell(f"Doubts that await a decision: {len(items)}. See `gasledger review list`.")
     if report.refusals:
         raise typer.Exit(1)
 

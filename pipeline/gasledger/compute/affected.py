@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from gasledger.core.instants import DAY
+from gasledger.core.instants import DAWN, DAY
 from gasledger.metering.reach import affected, longest_bridge, reach_of
 from gasledger.station.station import Station
 from gasledger.store.lake.segments import newest_reading
@@ -20,14 +20,14 @@ def affected_ranges(connection: Connection, station: Station, spans: Iterable[Ra
 
     Call it under the station's write lock, once the segments are registered. Only an interval with a fault depends on
     distant readings, so beyond the near reach this leaves out all that is stored as `measured` and is not queued.
+    The exception is the days that learn from these readings, of which new readings have none.
     """
-    near = _joined(affected(station, first, last) for first, last in spans)
-    if not near:
+    if not (spans := list(spans)):
         return []
     reach = reach_of(station)
     # Nothing is estimated beyond the readings, but those that were just removed may have been the outermost.
-    newest = newest_reading(connection, station.id)
-    horizon = max(near[-1][1], 0 if newest is None else newest + reach.near_back + 1)
+    horizon = max(newest_reading(connection, station.id) or DAWN, *(last for _, last in spans)) + reach.stands + 1
+    near = _joined((start, min(end, horizon)) for start, end in (affected(station, *span) for span in spans))
     remembered = _joined((start, min(end + reach.memory, horizon)) for start, end in near)
     found = list(near)
     for start, end in _without(remembered, near):
@@ -41,7 +41,7 @@ def affected_ranges(connection: Connection, station: Station, spans: Iterable[Ra
             after = end, min(end + reach.bridge, horizon)
             found.append((_gap_end(connection, station.id, run, before, backwards=True), start))
             found.append((end, _gap_end(connection, station.id, run, after, backwards=False)))
-    return _joined(found)
+    return _joined([*found, *((start, min(end + reach.learned, horizon)) for start, end in near)])
 
 
 def _settled(station_id: str, start: int, end: int) -> list[ColumnElement[bool]]:

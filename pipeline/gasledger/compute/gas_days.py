@@ -12,6 +12,7 @@ from gasledger.compute.snapshot import Snapshot, take_snapshot
 from gasledger.core.instants import FOREVER
 from gasledger.errors import GasledgerError
 from gasledger.metering.results.interval import Interval
+from gasledger.station.calendar import Period
 from gasledger.store.database import DatabaseError
 from gasledger.store.ledger.station_files import recorded_station
 from gasledger.store.queue.pending import Work, finish, pending_days, work_for
@@ -72,7 +73,10 @@ def _compute(workspace: Workspace, station_id: str, until: int, day: date) -> _C
         work = work_for(connection, station_id, day, until)
         if work is None:
             return None
-        snapshot = take_snapshot(connection, station_id, work.start, work.end, workspace.database.reading)
+        # The checks judge a gas day as a whole, so a reading may change what is said of any other in it.
+        start, end = recorded_station(connection, station_id).calendar.span(Period(day, day))
+        span = min(start, work.start), max(min(end, until), work.end)
+        snapshot = take_snapshot(connection, station_id, *span, workspace.database.reading)
     try:
         return _Computed(work, snapshot, snapshot.evaluate(workspace.lake))
     except DatabaseError:

@@ -3,25 +3,34 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from datetime import date
+from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
+from gasledger.compute.digests import Digests
 from gasledger.metering.edits.edit import Edit
-from gasledger.metering.edits.inputs import EditedReadings, edited_station
-from gasledger.metering.edits.intervals import evaluate_edited
+from gasledger.metering.edits.inputs import edited_station
+from gasledger.metering.edits.intervals import evaluate_edited, rules_under
 from gasledger.metering.intervals import whole_intervals
 from gasledger.metering.reach import reach_of
 from gasledger.metering.readings import ReadingSource
-from gasledger.metering.results.interval import Interval
+from gasledger.metering.results.interval import EDITION, Interval
+from gasledger.metering.rules import Rules
 from gasledger.station.station import Station
 from gasledger.store.lake.files import Lake
 from gasledger.store.lake.readings import Further, LakeReadings, SegmentCache
 from gasledger.store.lake.segments import Segment, find_segments
 from gasledger.store.ledger.edits import active_edits
+from gasledger.store.ledger.intervals import LONGEST_INTERVAL, stored_edition
 from gasledger.store.ledger.station_files import recorded_station
+from gasledger.store.queue.pending import renews
+from gasledger.store.tables.accounts import closings
 
 # The segments of a half-open range, in the order in which they override one another.
 FindSegments = Callable[[int, int], Sequence[Segment]]
+# The checks and the conversion read the same day, which at 1 Hz is some tens of megabytes.
+_CACHE_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
@@ -37,24 +46,35 @@ class Snapshot:
     unsealed: Sequence[Segment] = ()
     """Readings that are not yet part of a delivery."""
     cache: SegmentCache | None = None
+    """Given for a glance at the running interval, which must be quick, and so goes without the checks of the past."""
+    edition: int = EDITION
 
     @property
     def station(self) -> Station:
         """With the settings that edits override."""
         return edited_station(self.recorded, self.edits)
 
-    def readings(self, lake: Lake) -> ReadingSource:
-        return EditedReadings(self._unedited(lake), self.recorded, self.edits)
+    def rules(self, lake: Lake) -> Rules:
+        """With the edited station and readings."""
+        readings, choices = self._inputs(lake)
+        return rules_under(self.recorded, readings, self.edits, **choices)
 
     def evaluate(self, lake: Lake) -> list[Interval]:
-        return evaluate_edited(self.recorded, self._unedited(lake), self.edits, self.start, self.end)
+        readings, choices = self._inputs(lake)
+        return evaluate_edited(self.recorded, readings, self.edits, self.start, self.end, **choices)
 
-    def _unedited(self, lake: Lake) -> ReadingSource:
+    def _inputs(self, lake: Lake) -> tuple[ReadingSource, dict[str, Any]]:
         def further(run: str, start: int, end: int) -> list[Segment]:
             return [*self.find(start, end), *self.unsealed]
 
-        near = _near(self.recorded, self.start, self.end)
-        return LakeReadings(lake, [*self.segments, *self.unsealed], Further(*near, further), self.cache)
+        near, segments, screens = _near(self.recorded, self.start, self.end), self.segments, self.cache is None
+        choices: dict[str, Any] = {"edition": self.edition, "screens": screens}
+        if screens and self.edition > 1:
+            near = _judged(self.recorded, self.start, self.end)
+            segments = list(self.find(*near))
+            choices["recall"] = Digests(self.recorded, self.edition, self.edits, segments)
+        cache = self.cache or SegmentCache(_CACHE_BYTES)
+        return LakeReadings(lake, [*segments, *self.unsealed], Further(*near, further), cache), choices
 
 
 def take_snapshot(
@@ -65,17 +85,19 @@ def take_snapshot(
     connect: Callable[[], AbstractContextManager[Connection]] | None = None,
     entry: int | None = None,
     find: FindSegments | None = None,
+    edition: int | None = None,
 ) -> Snapshot:
     """For the whole intervals that overlap a range.
 
     With `connect`, distant readings are looked up only if needed. A newer delivery may then be seen, but that
     has queued the same work again.
     `entry` dates the station file and the edits. The readings are the lake's current ones, unless `find` gives others.
+    The edition of the rules is by default the one under which the range's first gas day would be computed now.
     """
     station = recorded_station(connection, station_id, entry)
     start, end = whole_intervals(station.calendar, start, end)
     reach = reach_of(station)
-    near, far = _near(station, start, end), (start - reach.back, end + reach.ahead)
+    near, far = _near(station, start, end), (start - reach.back, end + reach.ahead + LONGEST_INTERVAL)
     segments = list(find(*near)) if find else find_segments(connection, station_id, near if connect else far)
 
     def find_stored(first: int, last: int) -> Sequence[Segment]:
@@ -84,9 +106,25 @@ def take_snapshot(
         with connect() as later:
             return find_segments(later, station_id, (first, last))
 
-    return Snapshot(
-        station, start, end, active_edits(connection, station_id, *far, entry), find or find_stored, segments
+    edition = edition or edition_for(connection, station_id, station.calendar.day_of(start))
+    edits = active_edits(connection, station_id, *far, entry)
+    return Snapshot(station, start, end, edits, find or find_stored, segments, edition=edition)
+
+
+def edition_for(connection: Connection, station_id: str, day: date) -> int:
+    """A closed day keeps its edition, so that no upgrade proposes an adjustment, until a person has it renewed."""
+    is_closed = select(closings.c.entry).where(
+        closings.c.station == station_id, closings.c.first_day <= day, closings.c.last_day >= day
     )
+    if connection.scalar(is_closed.limit(1)) is None or renews(connection, station_id, day):
+        return EDITION
+    return stored_edition(connection, station_id, day) or EDITION
+
+
+def _judged(station: Station, start: int, end: int) -> tuple[int, int]:
+    """Whole gas days, and the look-back before them."""
+    first, last = _near(station, start, station.calendar.edges(station.calendar.day_of(end - 1))[-1])
+    return first - reach_of(station).learned, last
 
 
 def _near(station: Station, start: int, end: int) -> tuple[int, int]:

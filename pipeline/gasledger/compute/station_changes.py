@@ -4,6 +4,7 @@ from sqlalchemy import Connection, delete, select
 
 from gasledger.compute.affected import affected_ranges
 from gasledger.core.instants import DAWN, DAY, FOREVER
+from gasledger.metering.reach import reach_of
 from gasledger.station.calendar import Period
 from gasledger.station.sources import edition_of
 from gasledger.station.station import Station
@@ -51,7 +52,7 @@ def requeue(database: Database, station_id: str, period: Period, cause: str) -> 
         for start, end in _ranges_with_data(connection, version.parse()):
             held.update(Period(calendar.day_of(start), calendar.day_of(end - 1)).days())
         days = sorted(day for day in held if period.first <= day <= period.last)
-        enqueue(connection, station_id, calendar, [calendar.span(Period(day, day)) for day in days], cause)
+        enqueue(connection, station_id, calendar, [calendar.span(Period(day, day)) for day in days], cause, renew=True)
         mark_unpublished(connection, station_id, days)
         for day in days:
             refresh_day_sums(connection, station_id, day)
@@ -99,6 +100,9 @@ def _queue_recomputation(connection: Connection, old: Station, new: Station, cau
     felt = [span for span in changed if _seen_from_afar(old, span[0]) != _seen_from_afar(new, span[0])]
     edges = [(edge, edge) for span in felt for edge in span if DAWN < edge < FOREVER]
     ranges += affected_ranges(connection, new, edges)
+    # Later days are judged against these.
+    learned = max(reach_of(old).learned, reach_of(new).learned)
+    ranges += [(max(start, high), min(end, high + learned)) for start, end in with_data for _, high in changed]
     enqueue(connection, new.id, new.calendar, [(start, end) for start, end in ranges if start < end], cause)
 
 

@@ -1,5 +1,6 @@
 """The few steps that every driver takes for a station. Each may be repeated, or run by two workers at once."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -89,7 +90,9 @@ def describe_fault(error: Exception) -> str:
 def _placed(station_id: str, remarks: Iterable[str]) -> list[str]:
     """A remark on a delivery starts with the file's name, or with the word for messages."""
     return [
-        f"{station_id}: {remark}" if remark.startswith(f"{MESSAGES}: ") else f"inbox/{station_id}/{remark}"
+        f"{station_id}: {remark}"
+        if re.match(rf"{MESSAGES}: |device [\w.-]+: ", remark)
+        else f"inbox/{station_id}/{remark}"
         for remark in remarks
     ]
 

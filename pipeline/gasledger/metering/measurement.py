@@ -1,5 +1,6 @@
 """Takes one run through a window: align, validate, substitute, convert."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,20 +8,24 @@ import numpy as np
 from gasledger.core.arrays import Floats
 from gasledger.metering.check.diagnostics import MEASURED_SOUND_SPEED
 from gasledger.metering.check.signals import overloaded
-from gasledger.metering.check.sound_speed import check_sound_speed
+from gasledger.metering.check.sound_speed import computed_sound_speed
+from gasledger.metering.check.survey import Survey
 from gasledger.metering.convert.conversion import Conversion, convert
 from gasledger.metering.convert.influences import influences_of
 from gasledger.metering.convert.sensitivities import Sensitivity, sensitivities_to
+from gasledger.metering.convert.stakes import Stake, stakes_in
 from gasledger.metering.gas import GasModel
 from gasledger.metering.instruments import instruments_of
 from gasledger.metering.meters import METER_TYPES
 from gasledger.metering.meters.entered import EnteredFlow
-from gasledger.metering.samples import Analyses, Estimate, Influence, Inputs
+from gasledger.metering.samples import Analyses, Estimate, Influence, Inputs, MeterSamples
 from gasledger.metering.substitute.analyses import analysis_at
 from gasledger.metering.substitute.conditions import Condition
 from gasledger.metering.substitute.gaps import samples_of
+from gasledger.metering.substitute.repairs import Repair
 from gasledger.metering.timeline import Timeline
 from gasledger.metering.window import Window
+from gasledger.station.checks import UltrasonicChecks
 from gasledger.station.meters.counter import CounterMeter
 
 
@@ -36,16 +41,17 @@ class Measurement:
     estimates: list[Estimate]
     details: dict[str, Floats]
     device_rate: Floats | None = None
+    stakes: Sequence[Stake] = ()
 
 
-def measure(window: Window, run: str, analyses: Analyses, gas: GasModel) -> Measurement | None:
+def measure(window: Window, run: str, analyses: Analyses, gas: GasModel, survey: Survey | None) -> Measurement | None:
     """None if no sample of the run stands within the window."""
     settings = window.settings
     conditions = {
         channel: Condition(window, run, owner, channel, instrument)
         for channel, (owner, instrument) in instruments_of(settings, run).items()
     }
-    samples = samples_of(window, run, METER_TYPES[settings.runs[run].meter.type].read)
+    samples = samples_of(window, run, METER_TYPES[settings.runs[run].meter.type].read, survey)
     timeline = Timeline(samples.time, samples.until, window.edges)
     _report_gaps(window, run, timeline)
     if timeline.size == 0:
@@ -55,12 +61,12 @@ def measure(window: Window, run: str, analyses: Analyses, gas: GasModel) -> Meas
     zero = pieces.signal == 0
     idle = zero if pieces.slow is None else pieces.slow | zero
     moments = pieces.moments
-    analysis, estimates = analysis_at(window, run, analyses, timeline, moments)
+    analysis, estimates = analysis_at(window, run, analyses, timeline, moments, survey)
     # An entered quantity is added to an entered flow of zero, and does need the gas's state.
     still = zero & (not isinstance(settings.runs[run].meter, EnteredFlow))
     channels = dict(pieces.extras)
     for channel, condition in conditions.items():
-        channels[channel], found = condition.at(timeline, moments, idle, still)
+        channels[channel], found = condition.at(timeline, moments, idle, still, survey, _told(pieces, channel))
         estimates += found
     estimates += pieces.estimates
     inputs = Inputs(pieces.signal, channels, analysis)
@@ -80,10 +86,35 @@ def measure(window: Window, run: str, analyses: Analyses, gas: GasModel) -> Meas
     sensitivities = sensitivities_to(moved, settings, analyses, inputs, conversion, timeline)
     details = pieces.diagnostics | conversion.details | {"analysis_raw_sum": analyses.raw_sum[analysis]}
     if (measured := details.get(MEASURED_SOUND_SPEED)) is not None:
-        details |= check_sound_speed(window, run, timeline, measured, idle, conversion.line)
+        details |= _sound_speeds(window, run, timeline, np.where(idle, np.nan, measured), conversion, survey)
     if pieces.device_rate is not None:
         _compare_with_device(window, run, timeline, conversion, pieces.device_rate)
-    return Measurement(timeline, inputs, conversion, influences, sensitivities, estimates, details, pieces.device_rate)
+    stakes = stakes_in(window, run, survey, timeline, pieces, gas, inputs, conversion, estimates) if survey else []
+    return Measurement(
+        timeline, inputs, conversion, influences, sensitivities, estimates, details, pieces.device_rate, stakes
+    )
+
+
+def _told(samples: MeterSamples, channel: str) -> Repair | None:
+    if channel not in samples.told:
+        return None
+    cause = "taken from the device's standard counter"
+    return Repair("standard_counter", cause, samples.told[channel], samples.told[f"{channel}_limit"])
+
+
+def _sound_speeds(
+    window: Window, run: str, timeline: Timeline, measured: Floats, conversion: Conversion, survey: Survey | None
+) -> dict[str, Floats]:
+    """The figures to store. Where no survey judges them, each sample is held against the limit."""
+    meter, computed = window.settings.runs[run].meter, computed_sound_speed(window.settings, conversion.line)
+    if computed is None or not isinstance(meter, UltrasonicChecks):
+        return {}
+    deviation = measured / computed * 100 - 100
+    if survey is None:
+        cause = "the measured sound speed differs from the composition's by more than `gas_sound_speed_limit`"
+        beyond = np.abs(deviation) > 100 * meter.gas_sound_speed_limit
+        window.report(run, "sound_speed", "gas", cause, beyond, timeline.start, timeline.end)
+    return {"computed_sound_speed_m_s": computed, "sound_speed_deviation_pct": deviation}
 
 
 def _compare_with_device(window: Window, run: str, timeline: Timeline, conversion: Conversion, rate: Floats) -> None:

@@ -3,29 +3,37 @@
 from dataclasses import astuple, dataclass
 from functools import lru_cache
 
-from gasledger.core.instants import microseconds
+from gasledger.core.instants import DAY, microseconds
 from gasledger.metering.instruments import instruments_of
+from gasledger.metering.results.interval import EDITION
 from gasledger.station.checks import AnalysisChecks, ReadingChecks, UltrasonicChecks
 from gasledger.station.meters.base import Meter
 from gasledger.station.meters.counter import CounterMeter
 from gasledger.station.settings import Settings
 from gasledger.station.station import Station, parse_station
 
+# How far back a counter is searched for the level that it fell to zero from, and for how its device converts.
+COUNTER_MEMORY = 28 * DAY
+
 
 @dataclass(frozen=True)
 class Reach:
     """An interval depends only on readings from `near_back` before its start to `near_ahead` after its end, if it is
     `measured`. Any other may also draw on a further `memory` back, and look across a gap of up to `bridge`.
+    From edition 2 on, the checks judge a gas day as a whole, against the `learned` time before it.
     """
 
     near_back: int
     near_ahead: int
     memory: int
     bridge: int
+    learned: int = 0
+    stands: int = 0
+    """How far beyond the newest reading there may be a result."""
 
     @property
     def back(self) -> int:
-        return self.near_back + self.memory + self.bridge
+        return self.near_back + self.memory + self.bridge + self.learned
 
     @property
     def ahead(self) -> int:
@@ -60,10 +68,16 @@ def counter_context(meter: Meter) -> int:
     return 4 * longest_step(meter)
 
 
-def counter_margins(meter: Meter) -> tuple[int, int]:
+def longest_excursion(meter: Meter, edition: int) -> int:
+    """For how long a counter may leave its course and still be seen to return to it."""
+    return max(counter_context(meter), DAY if edition > 1 else 0)
+
+
+def counter_margins(meter: Meter, edition: int = EDITION) -> tuple[int, int]:
     """How far before and after a window the readings lie that decide what a counter counts within it, gaps aside."""
     step, context = longest_step(meter), counter_context(meter)
-    return step + 4 * context, 2 * step + context + 1
+    excursion = longest_excursion(meter, edition)
+    return step + 2 * context + 2 * excursion, 2 * step + excursion + 1
 
 
 def longest_bridge(meter: Meter) -> int:
@@ -83,27 +97,46 @@ def analysis_context(checks: AnalysisChecks) -> int:
     return microseconds(checks.max_age + checks.spread)
 
 
+def _held(checks: Meter | ReadingChecks | AnalysisChecks) -> int:
+    return 2 * microseconds(checks.held_for or 0)
+
+
 def _of_meter(meter: Meter) -> Reach:
     step = longest_step(meter)
     if isinstance(meter, CounterMeter):
-        return Reach(*counter_margins(meter), 0, longest_bridge(meter))
+        back, ahead = counter_margins(meter)
+        return Reach(back + _held(meter), ahead, COUNTER_MEMORY, longest_bridge(meter))
     margin = short_gap_margin(meter) + step
     memory = microseconds(meter.learning_period) if isinstance(meter, UltrasonicChecks) else 0
-    return Reach(margin + sample_context(meter), margin, memory, longest_bridge(meter))
+    return Reach(margin + sample_context(meter) + _held(meter), margin, memory, longest_bridge(meter))
 
 
 def _of_settings(settings: Settings) -> list[Reach]:
     meters = [run.meter for run in settings.runs.values()]
     step, period = max(map(longest_step, meters)), max(meter.sample_period for meter in meters)
-    found = list(map(_of_meter, meters))
+    # A day's length more for where the day begins, and another for days of 25 hours.
+    learned = max(
+        microseconds(settings.checks.look_back), *(COUNTER_MEMORY * isinstance(m, CounterMeter) for m in meters)
+    )
+    found = [*map(_of_meter, meters), Reach(0, 0, 0, 0, learned + 2 * DAY, step + max(map(_held, meters)) // 2)]
     for run in settings.runs:
         for _, instrument in instruments_of(settings, run).values():
             if instrument.constant is None:
-                near = step + 2 * fault_span(instrument, period) + frozen_context(instrument)
-                found.append(Reach(near, 0, microseconds(instrument.last_good_for), 0))
+                near = step + 2 * fault_span(instrument, period) + frozen_context(instrument) + _held(instrument)
+                found.append(
+                    Reach(near, 0, microseconds(instrument.last_good_for), 0, stands=fault_span(instrument, period))
+                )
     if checks := settings.chromatograph:
-        near = step + 2 * fault_span(checks, period) + analysis_context(checks) + frozen_context(checks)
-        found.append(Reach(near, microseconds(checks.spread), microseconds(checks.last_good_for), 0))
+        near = step + 2 * fault_span(checks, period) + analysis_context(checks) + frozen_context(checks) + _held(checks)
+        found.append(
+            Reach(
+                near,
+                microseconds(checks.spread),
+                microseconds(checks.last_good_for),
+                0,
+                stands=fault_span(checks, period),
+            )
+        )
     return found
 
 

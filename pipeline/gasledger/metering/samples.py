@@ -70,6 +70,27 @@ class MeterSamples:
     """The standard volume per second by the device's own conversion."""
     range_checked: bool = False
     """False where only the conversion tells the flow that a signal stands for."""
+    told: dict[str, Floats] = field(default_factory=dict)
+    """What a device's own totals tell of pressure and temperature, and `_limit` after each name; else NaN."""
+
+    def forget(self, rows: Ints) -> None:
+        """Drops the diagnostics and estimates of samples whose signal is no longer the meter's."""
+        for values in self.diagnostics.values():
+            values[rows] = np.nan
+        for estimate in self.estimates:
+            estimate.where[rows] = False
+            for influence in estimate.influences:
+                np.asarray(influence.size)[rows] = 0.0
+
+    def forget_device(self, rows: Ints) -> None:
+        own = [values for name, values in self.extras.items() if name.startswith(OF_DEVICE)]
+        for values in own if self.device_rate is None else (*own, self.device_rate):
+            values[rows] = np.nan
+
+    def mean_signal(self, power: float) -> Floats:
+        """The signal that would give each sample's flow if it applied throughout."""
+        share = self.extras.get(FLOWING_SHARE)
+        return self.signal if share is None else self.signal * share ** (1 / power)
 
     @property
     def moments(self) -> Ints:
@@ -91,6 +112,7 @@ class MeterSamples:
             None if self.slow is None else self.slow[rows],
             None if self.device_rate is None else self.device_rate[rows],
             self.range_checked,
+            pick(self.told),
         )
 
 

@@ -3,10 +3,11 @@
 An `..._error` is the limit of a rectangular distribution, and is added to the budget wherever its estimate is used.
 """
 
-from datetime import date, datetime
+import re
+from datetime import date, datetime, time
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from gasledger.errors import GasledgerError
 from gasledger.station.fields import (
@@ -34,6 +35,15 @@ _Bounded = Field(le=1000 * 86400)
 Span = Annotated[Delay, _Bounded]
 _Period = Annotated[Duration, _Bounded]
 
+
+def _clock_time(value: object) -> time:
+    match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?", str(value).strip())
+    if match is None:
+        raise GasledgerError('give the local time in hours and minutes, such as "06:00"')
+    return time(int(match[1]), int(match[2]))
+
+
+ClockTime = Annotated[time, BeforeValidator(_clock_time)]
 CheckName = Literal[
     "sentinel", "clipped", "frozen", "repeated", "jump", "analysis", "witness", "sound_speed", "profile", "phase"
 ]
@@ -68,6 +78,8 @@ class StationChecks(Table):
 class MeterChecks(Table):
     gap_factor: float = Field(2.5, ge=1)
     """A step longer than this many sample periods is a gap."""
+    held_for: _Period | None = None
+    """Values are stored only when they change, and stand for up to this long."""
     good_status: tuple[int, ...] = (0,)
     """The codes of the channel `status` that mean no fault."""
     overload_limit: Annotated[_Share, Field(ge=1)] = written("120 %")
@@ -145,6 +157,8 @@ class ReadingChecks(Table):
 
     max_age: Duration = written("5 min")
     """How long a reading may be used."""
+    held_for: _Period | None = None
+    """Values are stored only when they change, and stand for up to this long."""
     frozen_after: _Period | None = None
     """Readings are frozen once they have not changed for this long."""
     last_good_for: Span = written("24 h")
@@ -224,6 +238,8 @@ class AnalysisChecks(Table):
 
     max_age: Duration = written("2 h")
     """How long an analysis may be used."""
+    held_for: _Period | None = None
+    """Values are stored only when they change, and stand for up to this long."""
     sum_tolerance: Fraction = written("2 mol%")
     """An analysis whose raw sum is further than this from 100 % is not used."""
     min_methane: Fraction = written("40 mol%")

@@ -1,7 +1,6 @@
 """A station's settings as they stand at one time."""
 
 import re
-from datetime import time
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -10,7 +9,7 @@ from gasledger.core.gas.methods import METHODS, Method
 from gasledger.core.instants import DAY, HOUR, SECOND, microseconds
 from gasledger.errors import GasledgerError
 from gasledger.station.calendar import Calendar
-from gasledger.station.checks import StationChecks
+from gasledger.station.checks import ClockTime, StationChecks
 from gasledger.station.contract import Contract
 from gasledger.station.fields import Duration, Positive, Share, Table, ZoneName, written
 from gasledger.station.gas import Chromatograph, Composition, Compressibility, GasAnalysis, Reference
@@ -85,7 +84,7 @@ class Settings(Table):
 
     name: str = ""
     timezone: ZoneName
-    gas_day_start: time
+    gas_day_start: ClockTime
     """Local time, such as "06:00"."""
     interval: Duration = written("1 h")
     """The length of a stored interval: a whole fraction of an hour, whole hours, or "1 d"."""
@@ -101,14 +100,6 @@ class Settings(Table):
     sources: tuple[Source, ...] = ()
     price: Price | None = None
     contract: Contract | None = None
-
-    @field_validator("gas_day_start", mode="before")
-    @classmethod
-    def _local_clock_time(cls, value: object) -> time:
-        match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?", str(value).strip())
-        if match is None:
-            raise GasledgerError('give the local time in hours and minutes, such as "06:00"')
-        return time(int(match[1]), int(match[2]))
 
     @field_validator("interval")
     @classmethod

@@ -99,7 +99,9 @@ def test_a_vented_run_that_stands_still_needs_no_estimate():
     flowing = MINUTES < 60
     hour = Bench(text.replace('"absolute"', '"gauge"')).steady(MINUTES, flow=flowing, pressure=4.9e6 * flowing).hour(1)
     assert (hour.quality, figures(hour)["standard_volume_m3"]) == ("measured", 0)
-    assert ("out_of_range", "pressure") in kinds(hour)
+    assert kinds(hour) == set()
+    failed = Bench(text.replace('"absolute"', '"gauge"')).steady(MINUTES, pressure=4.9e6 * flowing).hour(1)
+    assert ("out_of_range", "pressure") in kinds(failed)
 
 
 @pytest.mark.parametrize(

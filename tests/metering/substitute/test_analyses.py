@@ -77,7 +77,7 @@ def test_frozen_analyses():
     minutes = np.arange(0, 360, 5)
     ethane = np.where((minutes >= 30) & (minutes < 300), 0.03, 0.0301 + 1e-7 * minutes)
     for settings, expected in (
-        ("", []),
+        ("", [("frozen", "analysis", 30, 300), ("substituted", "analysis", 146, 300)]),
         ('frozen_after = "1 h"', [("frozen", "analysis", 90, 300), ("substituted", "analysis", 206, 300)]),
     ):
         assert events(*bench(settings, 6).add(minutes, "", **(GOOD | {"ethane": ethane})).hours(0, 6)) == expected

@@ -22,7 +22,7 @@ from gasledger.station.station import Station
 from gasledger.store.lake.files import Lake, original_key
 from gasledger.store.lake.segments import Segment
 from gasledger.store.ledger.deliveries import Delivery, find_deliveries
-from gasledger.store.ledger.intervals import current_intervals
+from gasledger.store.ledger.intervals import current_intervals, stored_edition
 from gasledger.store.ledger.station_files import recorded_station
 
 _MOST_NAMED = 3
@@ -61,8 +61,9 @@ class Recomputation:
         self._forget(start - reach_of(station).back)
         when = f" as billed at entry {entry}" if entry else ""
         try:
+            edition = stored_edition(connection, station.id, day, entry)
             find = partial(self._find, station, entry)
-            snapshot = take_snapshot(connection, station.id, start, end, entry=entry, find=find)
+            snapshot = take_snapshot(connection, station.id, start, end, entry=entry, find=find, edition=edition)
             fresh = {(interval.start, interval.run): interval for interval in snapshot.evaluate(self._scratch)}
         except GasledgerError as error:
             yield f"gas day {day}{when} cannot be computed from the originals: {error}"

@@ -3,6 +3,7 @@
 import copy
 import shutil
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -13,28 +14,33 @@ from sqlalchemy import Connection, Table, select
 
 from gasledger.accounting.billing.closing import closings_of
 from gasledger.accounting.corrections.adjustments import CHANGE_AMOUNTS
-from gasledger.compute.snapshot import take_snapshot
+from gasledger.compute.snapshot import edition_for, take_snapshot
 from gasledger.core.instants import DAY
 from gasledger.errors import GasledgerError
 from gasledger.metering.results.columns import BILLED_COLUMNS, QUALITIES, TOTAL, difference, to_decimal
+from gasledger.metering.results.interval import EDITION
+from gasledger.metering.results.review import review_day
 from gasledger.metering.results.tally import StationTally, Tally
 from gasledger.station.calendar import Period
 from gasledger.store.database import Database
 from gasledger.store.lake.files import Lake
 from gasledger.store.ledger.billing_lines import same_total
 from gasledger.store.ledger.day_sums import add_days, day_sums
+from gasledger.store.ledger.review import stored_items
 from gasledger.store.ledger.station_files import station_version
 from gasledger.store.migrations import migrate
-from gasledger.store.queue.pending import pending_days
+from gasledger.store.queue.pending import pending_days, renews
 from gasledger.store.tables import accounts
 from gasledger.store.tables.base import metadata
 from gasledger.store.tables.ledger import interval_revisions
+from gasledger.store.tables.review import doubts
 from gasledger.store.workspace import Workspace
 from gasledger.workers import Progress, no_progress
 
 CHANGE_COLUMNS = (
     *("station", "by", "period", "closed", "old_quality", "new_quality", "difference_pct"),
     *CHANGE_AMOUNTS,
+    "review_items",
 )
 # Without results every interval counts as unsettled, so the copy queues more than the site would, and never less.
 _NOT_COPIED = (interval_revisions, accounts.day_sums, accounts.billed)
@@ -84,6 +90,7 @@ def changes(
 ) -> list[dict[str, Any]]:
     """Rows of `CHANGE_COLUMNS` for the work queued in `trial`: each gas day that would change, then its month."""
     new: dict[date, Tally] = {}
+    items: dict[date, int] = {}
     with trial.database.reading() as connection:
         version, days = station_version(connection, station), pending_days(connection, station)
         if version is None:
@@ -91,7 +98,11 @@ def changes(
         for done, day in enumerate(days, 1):
             start, end = version.calendar.span(Period(day, day))
             try:
-                intervals = take_snapshot(connection, station, start, end).evaluate(trial.lake)
+                with workspace.database.reading() as real:
+                    edition = EDITION if renews(connection, station, day) else edition_for(real, station, day)
+                snapshot = take_snapshot(connection, station, start, end, edition=edition)
+                intervals = snapshot.evaluate(trial.lake)
+                items[day] = len(review_day(intervals, snapshot.station.settings_at(start).checks.hold_above))
                 new[day] = StationTally(intervals).over(end - start)[TOTAL]
             except GasledgerError as error:
                 failures.append(f"{station}: gas day {day}: {error}")
@@ -105,7 +116,8 @@ def changes(
             for day in month.days():
                 start, end = calendar.span(Period(day, day))
                 old[day] = add_days(station, [sums[day]] if day in sums else []).over(end - start)[TOTAL]
-            changed = [day for day in old if day in new and _differ(old[day], new[day])]
+            held = Counter(item["gas_day"] for item in stored_items(connection, month, doubts.c.station == station))
+            changed = [day for day in old if day in new and (_differ(old[day], new[day]) or items[day] != held[day])]
             for period in [*(Period(day, day) for day in changed), *([month] if changed else [])]:
                 frozen = any(
                     c["first_day"] <= d <= c["last_day"] for c in closed for d in changed if d in period.days()
@@ -113,7 +125,8 @@ def changes(
                 before = [old[day] for day in period.days()]
                 after = [new[day] if day in changed else old[day] for day in period.days()]
                 key = {"station": station, "by": "month" if period == month else "day", "period": str(period)}
-                rows.append(key | {"closed": frozen} | _comparison(before, after))
+                doubted = sum(items.get(day, held[day]) for day in period.days())
+                rows.append(key | {"closed": frozen, "review_items": doubted} | _comparison(before, after))
     return rows
 
 

@@ -24,6 +24,7 @@ from gasledger.metering.intervals import measurements
 from gasledger.metering.monte_carlo import Sample
 from gasledger.metering.results.columns import FIXED_POINT, TOTAL, quantity_column
 from gasledger.metering.results.tally import Tally
+from gasledger.store.ledger.intervals import stored_edition
 from gasledger.store.workspace import Workspace
 from gasledger.workers import Progress, no_progress
 
@@ -161,12 +162,11 @@ def _picks(run: str, shares: list[_Share]) -> Iterator[_Pick]:
 def _sample(workspace: Workspace, view: StationView, pick: _Pick, quantity: str, direction: Direction) -> Sample | None:
     """None where the interval's amount does not come from readings."""
     _, start, end = pick.share
-    snapshot = take_snapshot(view.connection, view.station, start, end)
+    edition = stored_edition(view.connection, view.station, view.calendar.day_of(start))
+    rules = take_snapshot(view.connection, view.station, start, end, edition=edition).rules(workspace.lake)
     found = [
         (settings, measurement)
-        for settings, measurement in measurements(
-            snapshot.station, snapshot.readings(workspace.lake), pick.run, start, end
-        )
+        for settings, measurement in measurements(rules.station, rules.readings, pick.run, start, end, rules)
         if quantity in measurement.conversion.rates
     ]
     if not found:

@@ -8,22 +8,28 @@ from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.gas.state import ROUNDING
 from gasledger.core.instants import microseconds
 from gasledger.metering.check.frozen import frozen
+from gasledger.metering.held import Hold, hold_of
 from gasledger.metering.reach import longest_step, sample_context
 from gasledger.metering.readings import Frame
 from gasledger.metering.samples import MeterSamples
 from gasledger.metering.timeline import latest_at, standing_until
 from gasledger.metering.window import Window
 from gasledger.station.checks import LARGEST_FLOW
+from gasledger.station.meters.base import Meter
 
 OVERLOAD = "the {} is above the meter's `overload_limit`"
 IMPOSSIBLE_FLOW = "the flow is above 1 000 000 m3/h; if that is real, give the meter a `range`"
+
+
+def meter_hold(meter: Meter) -> Hold | None:
+    return hold_of(meter.held_for, meter.sample_period)
 
 
 def read_meter(window: Window, run: str, channels: Sequence[str]) -> Frame:
     """The samples that stand within the window, and the earlier ones that are needed to judge them."""
     meter = window.settings.runs[run].meter
     step = longest_step(meter)
-    return window.read(run, "meter", channels, back=step + sample_context(meter), ahead=step)
+    return window.read(run, "meter", channels, step + sample_context(meter), step, hold=meter_hold(meter))
 
 
 def sample_ends(window: Window, run: str, time: Ints) -> Ints:
@@ -62,7 +68,7 @@ def under_alarm(window: Window, run: str, time: Ints, until: Ints) -> Bools:
     step, alarmed = longest_step(meter), np.zeros(len(time), bool)
     if len(time) == 0:
         return alarmed
-    frame = window.read(run, "status", ["status"], back=max(window.start - int(time[0]), 0) + step)
+    frame = window.read(run, "status", ["status"], max(window.start - int(time[0]), 0) + step, hold=meter_hold(meter))
     faulty = ~np.isin(frame.values["status"], meter.good_status)
     if faulty.any():
         index = latest_at(frame.time, time, step)

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasledger.core.arrays import Bools, Floats, Ints
+from gasledger.core.instants import SECOND
+from gasledger.metering.check.survey import runs_of
 
 # Without a known largest flow, a wrap may count this share of the rollover in one period, or this many times the
 # rate of the step before it.
 _WRAP_SHARE = 0.001
 _WRAP_SURGE = 3.0
+_MINUTE = 60 * SECOND
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Totaliser:
     jitter: float
     rollover: float | None
     fastest: float | None
+    excursion: int = 0
+    """For how long false readings may last. In edition 1 it is 0: only dips within `context` and single highs count."""
 
     def _wraps(self, time: Ints, total: Floats) -> Bools:
         change = np.diff(total)
@@ -50,6 +55,10 @@ class Totaliser:
 
     def false_readings(self, time: Ints, total: Floats) -> Bools:
         """Marks a dip from which the total soon returns, and a single reading that stands out above its neighbours."""
+        if self.excursion:
+            false = _false_zeros(total, self.jitter)
+            false[~false] = self._excursions(time[~false], total[~false])
+            return false
         false = np.zeros(len(time), bool)
         falls = (np.diff(total) < -self.jitter) & ~self._wraps(time, total) & (np.diff(time) <= self.context)
         for low in (np.flatnonzero(falls) + 1).tolist():
@@ -59,6 +68,25 @@ class Totaliser:
                 false[low : low + back.argmax()] = True
             elif high and max(time[low] - time[high], time[high] - time[high - 1]) <= self.longest_step:
                 false[high] |= total[low] > 0 and total[low] >= total[high - 1] - self.jitter
+        return false
+
+    def _excursions(self, time: Ints, total: Floats) -> Bools:
+        """A total cannot fall. So either some readings before a fall are false or some after it: the fewer are."""
+        false = np.zeros(len(time), bool)
+        falls = (np.diff(total) < -self.jitter) & ~self._wraps(time, total) & (np.diff(time) <= self.excursion)
+        for low in (np.flatnonzero(falls) + 1).tolist():
+            first, last = np.searchsorted(time, [time[low] - self.excursion, time[low] + self.excursion + 1]).tolist()
+            returned = np.flatnonzero(total[low:last] >= total[low - 1] - self.jitter)
+            below = np.flatnonzero(
+                (total[first:low] <= total[low] + self.jitter) & (total[low] > 0) & (total[first:low] > 0)
+            )
+            dip = slice(low, low + int(returned[0])) if len(returned) else None
+            high = slice(first + int(below[-1]) + 1, low) if len(below) else None
+            # Readings that climbed to where they fell from, step by step, were true.
+            if high and total[high.start] - total[high.start - 1] < (total[low - 1] - total[low]) / 2:
+                high = None
+            if found := [span for span in (dip, high) if span]:
+                false[min(found, key=lambda span: span.stop - span.start)] = True
         return false
 
     def steps(self, time: Ints, total: Floats) -> Steps:
@@ -76,3 +104,36 @@ class Totaliser:
         counted = np.where(backward, 0.0, np.maximum(np.diff(level) + wrap * (self.rollover or 0.0), 0.0))
         reset = (change < -self.jitter) & ~wrap
         return Steps(np.where(reset, np.nan, counted), wrap, reset, backward)
+
+
+def _false_zeros(total: Floats, jitter: float) -> Bools:
+    """Zeros after a total are a reset only once the counter is seen to go on from them."""
+    false = np.zeros(len(total), bool)
+    for first, last in runs_of(total == 0) if not total.all() else ():
+        if first and total[first - 1] > jitter:
+            false[first:last] = last == len(total) or total[last] >= total[first - 1] - jitter
+    return false
+
+
+def without_restarts(time: Ints, total: Floats, restarts: Ints, period: int) -> tuple[Floats, Bools]:
+    """A total that restarts after the reading at each of some times, as one that runs on; bad readings stay NaN.
+
+    Also marks each reading that follows a restart at which there was none, so that the day's end is unknown.
+    """
+    running, unknown = total.copy(), np.zeros(len(total), bool)
+    known = np.flatnonzero(total >= 0)
+    # A clock may be a little off, and a sample stands for its period anyway.
+    slack = min(period, _MINUTE)
+    for restart in restarts.tolist():
+        next_ = int(np.searchsorted(time[known], restart + slack // 2, side="right"))
+        if (
+            next_ >= 2
+            and total[known[next_ - 1]] < total[known[next_ - 2]]
+            and time[known[next_ - 1]] >= restart - slack
+        ):
+            next_ -= 1
+        if 0 < next_ < len(known):
+            before, after = known[next_ - 1], known[next_]
+            running[after:] += total[before]
+            unknown[after] = time[before] < restart - slack
+    return running, unknown

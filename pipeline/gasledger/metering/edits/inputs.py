@@ -13,6 +13,7 @@ from gasledger.metering.edits.edit import ANALYSIS, Edit
 from gasledger.metering.instruments import instruments_of
 from gasledger.metering.meters.entered import EnteredFlow
 from gasledger.metering.readings import Frame, ReadingSource
+from gasledger.metering.verdicts import Key
 from gasledger.station.channels import CHANNELS
 from gasledger.station.gas import Composition, GasAnalysis
 from gasledger.station.settings import Settings
@@ -35,6 +36,13 @@ def channels_of(edit: Edit) -> frozenset[str]:
     if edit.channel == "flow" and edit.kind == "invalidate":
         return _METER
     return frozenset() if _replaces_meter(edit) else frozenset([edit.channel])
+
+
+def edited_channel(edit: Edit) -> Key:
+    """As the checks name it."""
+    if channels_of(edit) & _GAS:
+        return "", ANALYSIS
+    return edit.run, "meter" if edit.kind == "quantity" or edit.channel in _METER else edit.channel
 
 
 def _replaces_meter(edit: Edit) -> bool:

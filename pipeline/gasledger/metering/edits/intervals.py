@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from gasledger.core.uncertainty.budget import COVERAGE_FACTOR, DIRECTIONS, QUANTITIES, Line
 from gasledger.metering.edits.edit import Edit
-from gasledger.metering.edits.inputs import EditedReadings, edited_station
+from gasledger.metering.edits.inputs import EditedReadings, edited_channel, edited_station
 from gasledger.metering.edits.quantities import add_entered_quantity, edit_line
 from gasledger.metering.intervals import evaluate
 from gasledger.metering.readings import ReadingSource
 from gasledger.metering.results.columns import FIXED_POINT, quantity_column, same_amount
 from gasledger.metering.results.interval import Finding, Interval
+from gasledger.metering.rules import Rules, restarts_of
+from gasledger.metering.verdicts import Verdict
 from gasledger.station.station import Station
 
 EDIT_EVENT = "edit"
@@ -19,15 +22,29 @@ _NUDGE = 0.01
 _Results = dict[tuple[str, int], Interval]
 
 
+def rules_under(station: Station, readings: ReadingSource, edits: Sequence[Edit], **choices: Any) -> Rules:
+    """Its station and readings are the edited ones."""
+    decided = [Verdict(edited_channel(edit), EDIT_EVENT, "", edit.start, edit.end) for edit in edits]
+    source = EditedReadings(readings, station, edits)
+    return Rules(edited_station(station, edits), source, restarts=restarts_of(station), edited=decided, **choices)
+
+
 def evaluate_edited(
-    station: Station, readings: ReadingSource, edits: Sequence[Edit], start: int, end: int
+    station: Station, readings: ReadingSource, edits: Sequence[Edit], start: int, end: int, **choices: Any
 ) -> list[Interval]:
+    """`choices` are fields of `Rules`."""
+
     def under(chosen: Sequence[Edit]) -> _Results:
-        found = evaluate(edited_station(station, chosen), EditedReadings(readings, station, chosen), start, end)
+        # A copy even where no edit changes the settings, so that it is not taken for the station itself.
+        found = evaluate(
+            replace(edited_station(station, chosen)), EditedReadings(readings, station, chosen), start, end, rules
+        )
         return {(interval.run, interval.start): interval for interval in found}
 
-    settings, source = edited_station(station, edits), EditedReadings(readings, station, edits)
-    intervals = evaluate(settings, source, start, end)
+    rules = rules_under(station, readings, edits, **choices)
+    # Apart from the past's, since an edit that has only been learned from marks no interval.
+    settings, source = rules.station, EditedReadings(readings, station, edits)
+    intervals = evaluate(settings, source, start, end, rules)
     in_play = [edit for edit in edits if edit.overlaps(start, end) or edit.number in source.touched]
     for edit in in_play:
         concerned = [interval for interval in intervals if edit.run in ("", interval.run)]
@@ -45,7 +62,7 @@ def evaluate_edited(
     # Last, because the comparisons above are with results that lack them.
     for edit in in_play:
         if edit.kind == "quantity":
-            add_entered_quantity(settings, source, edit, intervals)
+            add_entered_quantity(settings, source, edit, intervals, rules)
     for interval in intervals:
         if interval.quality != "incomplete" and "edits" in interval.details:
             interval.quality = "edited"

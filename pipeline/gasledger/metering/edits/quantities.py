@@ -11,6 +11,7 @@ from gasledger.metering.intervals import evaluate
 from gasledger.metering.readings import ReadingSource
 from gasledger.metering.results.columns import FIXED_POINT, quantity_column
 from gasledger.metering.results.interval import Interval
+from gasledger.metering.rules import Rules
 from gasledger.station.checks import LARGEST_FLOW
 from gasledger.station.settings import Settings
 from gasledger.station.station import Station
@@ -29,21 +30,25 @@ def _sized(line: Line, sizes: Sequence[float]) -> Line:
     return Line(*line[:5], *(float(f"{size:.7g}") + 0.0 for size in sizes))
 
 
-def add_entered_quantity(station: Station, readings: ReadingSource, edit: Edit, intervals: Sequence[Interval]) -> None:
+def add_entered_quantity(
+    station: Station, readings: ReadingSource, edit: Edit, intervals: Sequence[Interval], rules: Rules
+) -> None:
     """`station` is the edited one, in which the run has no flow during the edit."""
     mine = [i for i in intervals if i.run == edit.run and edit.overlaps(i.start, i.end)]
     if not mine or not edit.value:
         return
     span = max(edit.start, mine[0].start), min(edit.end, mine[-1].end)
-    as_measured = _probe(station, readings, edit, span, at_reference=False)
+    as_measured = _probe(station, readings, edit, span, rules, at_reference=False)
     # Without pressure or temperature only the actual volume is lost.
-    at_reference = {} if len(as_measured) == len(mine) else _probe(station, readings, edit, span, at_reference=True)
+    at_reference = (
+        {} if len(as_measured) == len(mine) else _probe(station, readings, edit, span, rules, at_reference=True)
+    )
     for interval in mine:
         _add(interval, edit, as_measured.get(interval.start) or at_reference.get(interval.start))
 
 
 def _probe(
-    station: Station, readings: ReadingSource, edit: Edit, span: tuple[int, int], *, at_reference: bool
+    station: Station, readings: ReadingSource, edit: Edit, span: tuple[int, int], rules: Rules, *, at_reference: bool
 ) -> dict[int, Interval]:
     """What a steady flow would give during the edit, in each interval where all of it can be converted."""
     epochs = tuple(
@@ -52,7 +57,7 @@ def _probe(
         if edit.run in epoch.settings.runs
     )
     probes = {}
-    for probe in evaluate(replace(station, epochs=epochs), readings, *span) if epochs else ():
+    for probe in evaluate(replace(station, epochs=epochs), readings, *span, rules) if epochs else ():
         # Outside the edit the probe's station has no such run, and that time counts as covered.
         if probe.coverage == 1:
             if at_reference:

@@ -6,18 +6,30 @@ import numpy as np
 
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.instants import DAY, FOREVER, SECOND, microseconds
-from gasledger.metering.check.signals import IMPOSSIBLE_FLOW, OVERLOAD, under_alarm
-from gasledger.metering.check.totaliser import Totaliser
+from gasledger.metering.check.digest import quantile
+from gasledger.metering.check.signals import IMPOSSIBLE_FLOW, OVERLOAD, meter_hold, under_alarm
+from gasledger.metering.check.totaliser import Totaliser, without_restarts
 from gasledger.metering.instruments import instruments_of
-from gasledger.metering.reach import counter_context, counter_margins, longest_bridge, longest_step
+from gasledger.metering.reach import (
+    COUNTER_MEMORY,
+    counter_context,
+    counter_margins,
+    longest_bridge,
+    longest_excursion,
+    longest_step,
+)
 from gasledger.metering.readings import Frame
 from gasledger.metering.samples import Estimate, MeterSamples, estimate_of
 from gasledger.metering.substitute.conditions import Condition
+from gasledger.metering.substitute.corrector import told_by_device
+from gasledger.metering.substitute.spread import spread_estimate
 from gasledger.metering.timeline import grid_within
 from gasledger.metering.window import Window
+from gasledger.station.calendar import Calendar, Period
 from gasledger.station.checks import LARGEST_FLOW
 from gasledger.station.meters.counter import CounterMeter
 
+_CHANNELS = ("counter", "standard_counter")
 # The search for the other end of a gap starts with a day, and widens by this.
 _WIDENING = 8
 # No device makes more standard volume than this of a cubic metre.
@@ -25,8 +37,8 @@ _LARGEST_CONVERSION = 1000
 
 
 def read(window: Window, run: str, meter: CounterMeter) -> MeterSamples:
-    counter = _totaliser(meter)
-    frame, false, usable = _read_to_both_ends(window, run, meter, counter)
+    counter = _totaliser(meter, window.edition)
+    frame, false, usable, unknown = _read_to_both_ends(window, run, meter, counter)
     until = np.minimum(np.append(frame.time[1:], FOREVER), frame.time + counter.period)
     window.report(run, "bad_reading", "meter", "the counter's reading is bad", ~usable & ~false, frame.time, until)
     cause = "the counter leaves its course and returns to it"
@@ -51,7 +63,10 @@ def read(window: Window, run: str, meter: CounterMeter) -> MeterSamples:
     ):
         window.report(run, kind, "meter", cause, where & reached, noticed, end)
 
-    known = np.flatnonzero(reached & ~steps.reset & ~jump)
+    lost = np.diff(np.cumsum(unknown)[usable]) > 0
+    cause = "the total restarted without a reading at `resets_at`; what passed before is unknown"
+    window.report(run, "counter_reset", "meter", cause, lost & reached, noticed, end)
+    known = np.flatnonzero(reached & ~steps.reset & ~jump & ~lost)
     # A gap is cut into periods, each of which takes its own pressure, temperature and analysis.
     periods = np.where(is_gap, counter.period, counter.longest_step)[known]
     which, first, last = grid_within(start[known], end[known], periods, window.start, window.end)
@@ -61,12 +76,33 @@ def read(window: Window, run: str, meter: CounterMeter) -> MeterSamples:
     if np.isfinite(device := frame.values["standard_counter"][usable]).any():
         rate = _device_steps(meter, counter, time, device)[step] / seconds
         samples.device_rate = np.where(rate < _LARGEST_CONVERSION * LARGEST_FLOW, rate, np.nan)
-    if (spread := is_gap[step]).any():
-        samples.estimates = [_spread(window, run, meter, spread, start[step], end[step])]
+    spread = is_gap[step]
+    unsteady, change = _unsteady(window, run, meter, samples, ~spread & (samples.signal > 0))
+    told = np.zeros(len(step), bool)
+    if window.edition > 1 and samples.device_rate is not None and (spread | unsteady).any():
+        samples.told = told_by_device(window, run, samples, spread | unsteady, start[step], end[step], _plain_steps)
+        told = np.isfinite(samples.told.get("pressure", np.full(len(step), np.nan)))
+    if spread.any():
+        samples.estimates = [_spread(window, run, meter, samples, spread, spread & ~told, start[step], end[step])]
         cause = "what was counted across a gap is spread evenly over it"
         window.report(run, "substituted", "meter", cause, spread, first, last)
-    samples.estimates += _unsteady(window, run, meter, samples, ~spread & (samples.signal > 0))
+    if (unsteady := unsteady & ~told).any():
+        cause = "the pressure changes by more than `pressure_change_limit` within a step; that at its start is used"
+        window.report(run, "substituted", "pressure", cause, unsteady, first, last)
+        samples.estimates.append(estimate_of(run, "pressure", "step_start", unsteady, "pressure", change))
     return samples
+
+
+def _plain_steps(window: Window, run: str) -> tuple[Ints, Ints, Floats]:
+    """The start and end of each step within a window that is no gap, and its standard volume over its actual one."""
+    meter = window.settings.runs[run].meter
+    assert isinstance(meter, CounterMeter)
+    frame, _ = _totals(window, run, meter, 0, 0)
+    actual, standard = (np.diff(frame.values[channel]) for channel in _CHANNELS)
+    plain = (actual > 0) & (standard > 0) & (np.diff(frame.time) <= longest_step(meter))
+    # In small steps the counters' last digits make the ratio.
+    plain &= actual >= quantile(actual[plain], 0.5)
+    return frame.time[:-1][plain], frame.time[1:][plain], standard[plain] / actual[plain]
 
 
 def _in_service(window: Window, run: str, start: Ints, end: Ints) -> Ints:
@@ -78,29 +114,52 @@ def _in_service(window: Window, run: str, start: Ints, end: Ints) -> Ints:
     return spans
 
 
-def _totaliser(meter: CounterMeter) -> Totaliser:
+def _totaliser(meter: CounterMeter, edition: int) -> Totaliser:
     fastest = max(map(abs, meter.range)) * meter.overload_limit / SECOND if meter.range else None
-    period = microseconds(meter.sample_period)
-    return Totaliser(period, longest_step(meter), counter_context(meter), meter.backward_limit, meter.rollover, fastest)
+    spans = microseconds(meter.sample_period), longest_step(meter), counter_context(meter)
+    excursion = longest_excursion(meter, edition) if edition > 1 else 0
+    return Totaliser(*spans, meter.backward_limit, meter.rollover, fastest, excursion)
 
 
-def _read_to_both_ends(window: Window, run: str, meter: CounterMeter, counter: Totaliser) -> tuple[Frame, Bools, Bools]:
-    """Readings that enclose the window if any within reach do, and which of them are false and which usable."""
-    (back, ahead), bridge, step = counter_margins(meter), longest_bridge(meter), counter.longest_step
+def _totals(window: Window, run: str, meter: CounterMeter, back: int, ahead: int) -> tuple[Frame, Bools]:
+    """As totals that run on, and the readings that follow a daily restart whose last count is unknown."""
+    frame = window.read(run, "meter", _CHANNELS, back, ahead, hold=meter_hold(meter))
+    if meter.resets_at is None or len(frame.time) == 0:
+        return frame, np.zeros(len(frame.time), bool)
+    clock, period = Calendar(window.settings.timezone, meter.resets_at, DAY), microseconds(meter.sample_period)
+    days = Period(clock.day_of(int(frame.time[0])), clock.day_of(int(frame.time[-1]) + period)).days()
+    restarts = np.array([clock.day_start(day) for day in days])
+    found = {channel: without_restarts(frame.time, frame.values[channel], restarts, period) for channel in _CHANNELS}
+    return Frame(frame.time, {channel: total for channel, (total, _) in found.items()}), found["counter"][1]
+
+
+def _read_to_both_ends(
+    window: Window, run: str, meter: CounterMeter, counter: Totaliser
+) -> tuple[Frame, Bools, Bools, Bools]:
+    """Readings that enclose the window if any within reach do, which are false and which usable, and as `_totals`."""
+    (back, ahead), bridge, step = counter_margins(meter, window.edition), longest_bridge(meter), counter.longest_step
     further_back = further_ahead = 0
     while True:
-        channels = ["counter", "standard_counter"]
-        frame = window.read(run, "meter", channels, back + further_back, ahead + further_ahead)
+        frame, unknown = _totals(window, run, meter, back + further_back, ahead + further_ahead)
         time, total = frame.time, frame.values["counter"]
         valid, false = total >= 0, np.zeros(len(time), bool)
         false[valid] = counter.false_readings(time[valid], total[valid])
         usable = valid & ~false
         # Those nearer to the frame's ends lack the neighbours by which to judge them.
-        sure = time[usable & (time >= window.start - step - further_back) & (time <= window.end + step + further_ahead)]
-        wider_back = further_back if (sure <= window.start).any() else min(further_back * _WIDENING or DAY, bridge)
-        wider_ahead = further_ahead if (sure >= window.end).any() else min(further_ahead * _WIDENING or DAY, bridge)
+        sure = usable & (time >= window.start - step - further_back) & (time <= window.end + step + further_ahead)
+        if counter.excursion and further_back < COUNTER_MEMORY:
+            # Nor can a zero be judged without the total that came before it.
+            sure &= np.logical_or.accumulate(total > 0) | (meter.resets_at is not None)
+        is_enclosed = (
+            (time[sure] <= window.start).any(),
+            (time[usable & (time <= window.end + step + further_ahead)] >= window.end).any(),
+        )
+        wider_back = further_back if is_enclosed[0] else min(further_back * _WIDENING or DAY, bridge)
+        wider_ahead = further_ahead if is_enclosed[1] else min(further_ahead * _WIDENING or DAY, bridge)
+        if counter.excursion and further_back < COUNTER_MEMORY < wider_back:
+            wider_back = COUNTER_MEMORY
         if (wider_back, wider_ahead) == (further_back, further_ahead):
-            return frame, false, usable
+            return frame, false, usable, unknown
         further_back, further_ahead = wider_back, wider_ahead
 
 
@@ -114,11 +173,20 @@ def _device_steps(meter: CounterMeter, counter: Totaliser, time: Ints, total: Fl
     return counted
 
 
-def _spread(window: Window, run: str, meter: CounterMeter, where: Bools, start: Ints, end: Ints) -> Estimate:
-    """Unknown is when the gas passed, so each interval's share of it, and the state in which it did."""
-    estimate = estimate_of(run, "meter", "spread", where, "flow", meter.interpolation_error, random=True)
+def _spread(
+    window: Window,
+    run: str,
+    meter: CounterMeter,
+    samples: MeterSamples,
+    spread: Bools,
+    where: Bools,
+    start: Ints,
+    end: Ints,
+) -> Estimate:
+    """Unknown is when the gas passed, so each interval's share of it, and `where` marked the state in which it did."""
+    estimate = spread_estimate(window, run, spread, samples.time, samples.until, start, end, meter.interpolation_error)
     for channel, (owner, instrument) in instruments_of(window.settings, run).items():
-        if channel in ("pressure", "temperature"):
+        if channel in ("pressure", "temperature") and where.any():
             ends = np.union1d(start[where], end[where])
             looks = (Condition(window.aside(t, t + 1), run, owner, channel, instrument) for t in ends.tolist())
             values = np.concatenate([look.measured_at(ends[n : n + 1]) for n, look in enumerate(looks)])
@@ -129,16 +197,15 @@ def _spread(window: Window, run: str, meter: CounterMeter, where: Bools, start: 
     return estimate
 
 
-def _unsteady(window: Window, run: str, meter: CounterMeter, samples: MeterSamples, counting: Bools) -> list[Estimate]:
+def _unsteady(
+    window: Window, run: str, meter: CounterMeter, samples: MeterSamples, counting: Bools
+) -> tuple[Bools, Floats]:
     """A step is converted at the pressure of its start, which is a guess if the line was filled or vented in it."""
     transmitter = window.settings.runs[run].pressure
     if transmitter is None or not counting.any():
-        return []
+        return np.zeros(len(counting), bool), np.zeros(len(counting))
     ahead = window.aside(window.start, window.end + longest_step(meter) + 1)
     pressure = Condition(ahead, run, run, "pressure", transmitter)
     first, last = pressure.measured_at(samples.time), pressure.measured_at(samples.until)
     change = np.abs(last - first)
-    where = counting & (change > meter.pressure_change_limit * (first - pressure.lowest))
-    cause = "the pressure changes by more than `pressure_change_limit` within a step; that at its start is used"
-    window.report(run, "substituted", "pressure", cause, where, samples.time, samples.until)
-    return [estimate_of(run, "pressure", "step_start", where, "pressure", change)] if where.any() else []
+    return counting & (change > meter.pressure_change_limit * (first - pressure.lowest)), change

@@ -9,6 +9,7 @@ import numpy as np
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.instants import DAWN, microseconds
 from gasledger.metering.check.diagnostics import diagnose
+from gasledger.metering.check.digest import column_medians
 from gasledger.metering.check.frozen import changes, frozen
 from gasledger.metering.check.signals import condemned, overloaded, read_meter, sample_ends
 from gasledger.metering.reach import longest_step
@@ -136,10 +137,10 @@ def _failures(checks: UltrasonicChecks, time: Ints, velocity: Floats, sound_spee
 
     apart = np.flatnonzero(highest - lowest > checks.path_failure_limit * lowest)
     if len(apart):
-        slow = np.abs(_median(velocity[:, apart])) < checks.min_velocity
+        slow = np.abs(column_medians(velocity[:, apart])) < checks.min_velocity
         limit = np.where(slow, max(_SLOW_FAILURE_LIMIT, checks.path_failure_limit), checks.path_failure_limit)
         outlier = np.zeros(velocity.shape, bool)
-        outlier[:, apart] = np.abs(sound_speed[:, apart] / _median(sound_speed[:, apart]) - 1) > limit
+        outlier[:, apart] = np.abs(sound_speed[:, apart] / column_medians(sound_speed[:, apart]) - 1) > limit
         found["the path's sound speed is beyond `path_failure_limit`; if it lasts, check length and delay"] = outlier
 
     moved = np.array([changes(row) for row in velocity])
@@ -150,14 +151,6 @@ def _failures(checks: UltrasonicChecks, time: Ints, velocity: Floats, sound_spee
         stuck[:, 1:] &= lively & (np.abs(velocity[:, 1:]) >= checks.min_velocity)
         found["the path has not changed for `path_frozen_after`, while the others do"] = stuck
     return found
-
-
-def _median(rows: Floats) -> Floats:
-    """Of each column's numbers; far quicker than `nanmedian` on a few long rows."""
-    ordered, count = np.sort(rows, axis=0), np.count_nonzero(~np.isnan(rows), axis=0)
-    columns = np.arange(rows.shape[1])
-    middle: Floats = (ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2
-    return middle
 
 
 def _replace_failed(window: Window, meter: _PathMeter, paths: _Paths, signal: Floats) -> list[Estimate]:

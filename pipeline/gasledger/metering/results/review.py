@@ -88,10 +88,9 @@ def _uncertain(
             source = max(estimates, key=lambda component: abs(component.standard)).source
             run, _, channel = source.partition(_ESTIMATE)[0].rpartition(".")
             within = [interval for interval in intervals if any(line.source == source for line in interval.budget)]
-            cause = (
-                f"estimates leave the day {100 * uncertainty[quantity] / totals[quantity]:.1f} % uncertain, "
-                f"which is more than {100 * limit:g} %"
-            )
+            share = uncertainty[quantity] / totals[quantity]
+            how = f"{100 * share:.1f} %" if share < 1 else "wholly"
+            cause = f"estimates leave the day's total {how} uncertain, where {100 * limit:g} % is allowed"
             span, stakes = (within[0].start, within[-1].end), (uncertainty["standard_volume"], uncertainty["energy"])
             yield _Concern([Doubt(run, "uncertain", channel, cause, *span, *stakes, "")], _OF_ESTIMATES)
             return

@@ -8,11 +8,15 @@ from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.gas.components import C6_PLUS, COMPONENTS
 from gasledger.core.gas.tables.iso6976 import MOLECULES
 from gasledger.core.instants import DAWN, FOREVER, microseconds
+from gasledger.metering.check.composition import HEAT, molar_heats
 from gasledger.metering.check.frozen import frozen, moved_by
+from gasledger.metering.check.survey import ANALYSIS, Survey
 from gasledger.metering.events import fault_ends
+from gasledger.metering.held import hold_of
 from gasledger.metering.reach import analysis_context, fault_span, frozen_context, longest_step
 from gasledger.metering.samples import Analyses, Estimate, estimate_of
 from gasledger.metering.substitute.conditions import CAUSES
+from gasledger.metering.substitute.repairs import backtest
 from gasledger.metering.timeline import Timeline, latest_at
 from gasledger.metering.window import Window
 from gasledger.station.gas import NO_SPLIT, Chromatograph
@@ -104,16 +108,17 @@ def _judge(window: Window, checks: Chromatograph, back: int) -> _Judged:
     for key, where in faults.items():
         faults[key] = where[wanted] & good
         good &= ~faults[key]
-    return _Judged(time[wanted], names, raw[:, wanted], faults, good)
+    return _Judged(time[wanted], names, raw[:, wanted], faults, good & ~window.condemned(ANALYSIS, time[wanted]))
 
 
 def _assemble(window: Window, checks: Chromatograph, back: int) -> tuple[Ints, list[str], Floats, Bools]:
     """Joins components that are stamped a little apart. Also tells which analyses lack one that they should have."""
     spread, max_age = microseconds(checks.spread), microseconds(checks.max_age)
     reach = back + analysis_context(checks)
-    delivered = window.readings.channels("", window.start - reach, window.end + spread)
+    hold = hold_of(checks.held_for, checks.max_age / 2)
+    delivered = window.readings.channels("", window.start - reach - (hold.span if hold else 0), window.end + spread)
     names = [name for name in _ALL if name in delivered or name == "methane"]
-    frame = window.read("", "analysis", names, reach, spread, _ABSENT)
+    frame = window.read("", "analysis", names, reach, spread, _ABSENT, hold)
     time, raw = frame.time, np.array([frame.values[name] for name in names])
     lacks, unfinished = np.zeros(len(time), bool), np.zeros(len(time), bool)
     for row in raw:
@@ -130,7 +135,7 @@ def _assemble(window: Window, checks: Chromatograph, back: int) -> tuple[Ints, l
 
 
 def analysis_at(
-    window: Window, run: str, analyses: Analyses, timeline: Timeline, moments: Ints
+    window: Window, run: str, analyses: Analyses, timeline: Timeline, moments: Ints, survey: Survey | None
 ) -> tuple[Ints, list[Estimate]]:
     """For each piece, whose sample was taken at `moments`, the index of its analysis or of "none"."""
     checks = window.settings.chromatograph
@@ -151,6 +156,22 @@ def analysis_at(
         for method, where in substituted.items():
             if where.any():
                 error = getattr(checks, f"{method}_error")
+                if survey and method == "last_good" and "last_good_error" not in checks.model_fields_set:
+                    error = _learned_error(survey, analyses, index, where, error)
                 estimates.append(estimate_of("", "analysis", method, where, "ethane", error))
                 window.report("", "substituted", "analysis", CAUSES[method], where, timeline.start, timeline.end)
     return index, estimates
+
+
+def _learned_error(survey: Survey, analyses: Analyses, index: Ints, where: Bools, default: float) -> Floats:
+    """In ethane, from how far the gas's heat has moved in such a time, and how far it is seen to have moved in this."""
+    error, heats = np.full(len(index), default), molar_heats(list(analyses.fractions))
+    heat = heats @ np.array(list(analyses.fractions.values()))
+    [per_ethane] = np.diff(molar_heats(["methane", "ethane"]))
+    for last in np.unique(index[where]).tolist() if survey.knows(HEAT) else ():
+        is_closed = last + 1 < len(analyses.time)
+        length = (analyses.time[last + 1] if is_closed else survey.end) - analyses.time[last]
+        seen = abs(heat[last + 1] - heat[last]) if is_closed else 0.0
+        if np.isfinite(usual := backtest(survey, HEAT, int(length), closed=False, along_course=False)):
+            error[index == last] = (usual + seen) / per_ethane
+    return error

@@ -10,11 +10,13 @@ from gasledger.core.arrays import Floats
 from gasledger.core.instants import SECOND
 from gasledger.core.uncertainty.budget import DIRECTIONS, QUANTITIES, Direction, Line, Source
 from gasledger.errors import GasledgerError
+from gasledger.metering.convert.stakes import BILLED, Stake
 from gasledger.metering.measurement import Measurement
 from gasledger.metering.results.columns import DEVICE_VOLUME, FIXED_POINT, quantity_column
-from gasledger.metering.results.interval import Interval
+from gasledger.metering.results.interval import Doubt, Interval
 from gasledger.metering.samples import FLOWING_SHARE
 from gasledger.metering.sum.contributions import contributions
+from gasledger.metering.timeline import Timeline
 
 # More digits would only record rounding noise.
 _BUDGET_DIGITS = 7
@@ -36,6 +38,7 @@ class Part:
     lines: dict[tuple[Source, Direction], Floats] = field(default_factory=dict)
     substitutions: dict[tuple[str, str], int] = field(default_factory=dict)
     """The span of each channel and method."""
+    doubts: list[Doubt] = field(default_factory=list)
 
     @classmethod
     def shut_in(cls, span: int, *, has_energy: bool) -> "Part":
@@ -91,8 +94,23 @@ def sum_cells(measurement: Measurement) -> list[Part]:
     for estimate in measurement.estimates:
         for part, span in zip(parts, timeline.sum(spans * estimate.where).tolist(), strict=True):
             if span:
-                part.substitutions[estimate.channel, estimate.method] = span
+                key = estimate.channel, estimate.method
+                part.substitutions[key] = part.substitutions.get(key, 0) + span
+    for stake in measurement.stakes:
+        _add_doubts(parts, timeline, stake)
     return parts
+
+
+def _add_doubts(parts: list[Part], timeline: Timeline, stake: Stake) -> None:
+    (run, channel), kind, cause = stake.verdict.key, stake.verdict.kind, stake.verdict.cause
+    amounts = [timeline.sum(stake.rates[quantity] * timeline.seconds) for quantity in BILLED]
+    for cell in np.flatnonzero(amounts[0] > 0).tolist():
+        pieces = slice(timeline.offsets[cell], timeline.offsets[cell] + timeline.counts[cell])
+        start, end = (bounds[pieces][stake.where[pieces]].tolist() for bounds in (timeline.start, timeline.end))
+        volume, energy = (_rounded(amount[cell], _BUDGET_DIGITS) for amount in amounts)
+        parts[cell].doubts.append(
+            Doubt(run, kind, channel, cause, start[0], end[-1], volume, energy, stake.comparison(pieces))
+        )
 
 
 def _add_means(parts: list[Part], measurement: Measurement, volume: Floats) -> None:
@@ -134,6 +152,7 @@ def fill_interval(interval: Interval, parts: Sequence[Part]) -> None:
         for (s, direction), values in lines.items()
     )
 
+    interval.doubts = [doubt for part in parts for doubt in part.doubts]
     means = _means(parts)
     pressure, temperature = means.pop("pressure", None), means.pop("temperature", None)
     interval.pressure_kpa = None if pressure is None else round(pressure / 1000, 6)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from gasledger.errors import GasledgerError
-from gasledger.station.checks import Span
+from gasledger.station.checks import ClockTime, Span
 from gasledger.station.fields import Fraction, NotNegative, Positive, quantity, written, written_as
 from gasledger.station.meters.base import Meter
 
@@ -23,6 +23,8 @@ class CounterMeter(Meter):
     """The reading at which the counter shows zero again. Without it, no fall is a wrap."""
     standard_rollover: Annotated[_Volume, Positive] | None = None
     """The same for `standard_counter`. Default: `rollover`."""
+    resets_at: ClockTime | None = None
+    """The local time, such as "00:00", after whose reading the totals start again from zero each day."""
     backward_limit: Annotated[_Volume, NotNegative] = written("1 m3")
     """A fall up to this size is jitter; a larger one is a wrap or a reset."""
     interpolate_up_to: Span = written("400 d")
@@ -43,6 +45,8 @@ class CounterMeter(Meter):
         for key in _NOT_FOR_COUNTERS:
             if key in self.model_fields_set:
                 raise GasledgerError(f"`{key}` does not apply to a counter, whose gaps `interpolate_up_to` governs")
+        if self.resets_at is not None and self.rollover:
+            raise GasledgerError("a total that restarts daily has no `rollover`; give one of it and `resets_at`")
         if any(end is not None and end <= 2 * self.backward_limit for end in (self.rollover, self.standard_rollover)):
             raise GasledgerError("a rollover must be well above `backward_limit`")
         return self

@@ -33,7 +33,13 @@ class Backlog(NamedTuple):
 
 
 def enqueue(
-    connection: Connection, station: str, calendar: Calendar, ranges: Iterable[tuple[int, int]], cause: str
+    connection: Connection,
+    station: str,
+    calendar: Calendar,
+    ranges: Iterable[tuple[int, int]],
+    cause: str,
+    *,
+    renew: bool = False,
 ) -> None:
     """Queue half-open ranges, as one row for each gas day that they touch."""
     days: dict[date, tuple[int, int]] = {}
@@ -49,12 +55,18 @@ def enqueue(
         for day, (start, end) in days.items()
     ]
     if rows:
-        connection.execute(pending.insert(), rows)
+        connection.execute(pending.insert(), [row | {"renews": renew} for row in rows])
 
 
 def pending_days(connection: Connection, station: str, until: int = FOREVER) -> list[date]:
     query = select(pending.c.gas_day, func.min(pending.c.start_time)).where(pending.c.station == station)
     return sorted(day for day, start in connection.execute(query.group_by(pending.c.gas_day)) if start < until)
+
+
+def renews(connection: Connection, station: str, day: date) -> bool:
+    """Whether a person has asked for a gas day to be computed again, and so under the newest rules."""
+    query = select(pending.c.id).where(pending.c.station == station, pending.c.gas_day == day, pending.c.renews)
+    return connection.scalar(query.limit(1)) is not None
 
 
 def waiting_since(connection: Connection, station: str, until: int = FOREVER) -> int | None:

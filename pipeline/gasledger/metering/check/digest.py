@@ -1,0 +1,155 @@
+"""A gas day's readings, and the little of them that the checks of later days need."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gasledger.core.arrays import Bools, Floats, Ints
+from gasledger.core.instants import HOUR, SECOND
+from gasledger.metering.verdicts import Key
+
+SHORTEST_BLOCK = 600 * SECOND
+_LONGEST_DAY = 26 * HOUR
+# Values that differ by less than this share differ by rounding alone.
+SAME = 1e-10
+# A series of up to this length is kept whole, and so much of the end of a longer one.
+_WHOLE, _TAIL = 300, 60
+_ENOUGH_FOR_QUANTILES = 2000
+
+
+class Habits(NamedTuple):
+    """What a channel's values other than zero are like on one day, or usually. Sizes are without their sign."""
+
+    low: float
+    middle: float
+    high: float
+    reverse: float
+    """The size of the largest negative values."""
+    step: float
+    """Nine in ten changes from one reading to the next are smaller."""
+    grain: float
+    """The smallest difference between two values."""
+    period: float
+    jumps: float
+    """How many changes stand far out from the others."""
+
+    @property
+    def range(self) -> float:
+        return self.high - self.low
+
+
+@dataclass(frozen=True)
+class Series:
+    """Valid readings in order of time. Of analyses, `values` has a column for each component."""
+
+    time: Ints
+    values: Floats
+    follows: Bools
+    """False where readings before this one have been left out of an excerpt."""
+
+    @classmethod
+    def of(cls, time: Ints, values: Floats, wanted: Bools | None = None) -> "Series":
+        usable = np.isfinite(values) if wanted is None else wanted
+        if not usable.all():
+            time, values = time[usable], values[usable]
+        return cls(time, values, np.ones(len(time), bool))
+
+    @classmethod
+    def joined(cls, parts: list["Series"]) -> "Series":
+        return (
+            parts[0]
+            if len(parts) == 1
+            else cls(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+        )
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def since(self, moment: int) -> "Series":
+        first = int(np.searchsorted(self.time, moment))
+        return Series(self.time[first:], self.values[first:], self.follows[first:])
+
+    def excerpt(self, block: int, changes: Floats, large: float) -> "Series":
+        """Keeps the ends, one reading in each block, and those around each large change."""
+        if len(self) <= _WHOLE:
+            return self
+        kept = np.diff(self.time // block, prepend=0) != 0
+        kept[:3] = kept[-_TAIL:] = True
+        near = np.flatnonzero(changes > large)[:, None] + np.arange(-2, 4)
+        kept[np.clip(near, 0, len(self) - 1)] = True
+        return Series(self.time[kept], self.values[kept], (self.follows & np.append(True, kept[:-1]))[kept])
+
+
+def quantile(values: Floats, share: float) -> float:
+    """One of the values; many times quicker than `np.quantile` on a few."""
+    return float(np.sort(values)[int(share * (len(values) - 1) + 0.5)]) if len(values) else np.nan
+
+
+def column_medians(table: Floats) -> Floats:
+    """Of each column's numbers; far quicker than `nanmedian`."""
+    ordered, count = np.sort(table, axis=0), np.count_nonzero(~np.isnan(table), axis=0)
+    columns = np.arange(table.shape[1])
+    middle: Floats = (ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2
+    return middle
+
+
+def habits_of(series: Series, changes: Floats) -> Habits | None:
+    stride = len(series) // _ENOUGH_FOR_QUANTILES + 1
+    values, moving = series.values[::stride], series.values != 0
+    sizes = np.sort(np.abs(values[values != 0]))
+    if len(sizes) == 0:
+        return None
+    low, middle, high = (float(sizes[int(share * (len(sizes) - 1) + 0.5)]) for share in (0.05, 0.5, 0.95))
+    steps, apart = changes[::stride][(moving[1:] & moving[:-1])[::stride]], np.diff(sizes)
+    apart = apart[apart > SAME * high]
+    grain = float(apart.min()) if len(apart) else np.nan
+    step = quantile(steps, 0.9) if len(steps) < 2 or not grain > 0 else max(quantile(steps, 0.9), grain)
+    if len(apart) > 0.7 * len(sizes) and step > 0:
+        # Values that hardly ever recur are too few to show their resolution.
+        grain = min(grain, step / 50)
+    reverse = max(-quantile(values, 0.05), 0.0)
+    period = quantile(np.diff(series.time[:_ENOUGH_FOR_QUANTILES]).astype(float), 0.5)
+    return Habits(low, middle, high, reverse, step, grain, period, float((changes > 12 * step).sum()))
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Equal spans of time, counted from the start of a gas day. There are enough for the longest day."""
+
+    start: int
+    length: int
+
+    @property
+    def count(self) -> int:
+        return -(-_LONGEST_DAY // self.length)
+
+    @property
+    def starts(self) -> Ints:
+        return self.start + self.length * np.arange(self.count)
+
+    def of(self, moments: Ints) -> Ints:
+        return np.clip((moments - self.start) // self.length, 0, self.count - 1)
+
+    def means(self, time: Ints, values: Floats, weights: Floats | None = None) -> Floats:
+        """Of the values that are numbers; NaN in a block without any."""
+        if not (known := np.isfinite(values)).all():
+            time, values, weights = time[known], values[known], None if weights is None else weights[known]
+        firsts = np.searchsorted(time, self.starts)
+        counts, means = np.diff(firsts, append=len(time)), np.full(self.count, np.nan)
+        if len(firsts := firsts[counts > 0]):
+            total = counts[counts > 0] if weights is None else np.add.reduceat(weights, firsts)
+            means[counts > 0] = np.add.reduceat(values if weights is None else values * weights, firsts) / total
+        return means
+
+
+@dataclass(frozen=True)
+class Digest:
+    """A function of one day's readings alone, never of what was said about them. That is what bounds the look-back."""
+
+    blocks: Blocks
+    means: dict[Key, Floats]
+    habits: dict[Key, Habits]
+    excerpts: dict[Key, Series]
+    components: tuple[str, ...]
+    analyses: Series | None

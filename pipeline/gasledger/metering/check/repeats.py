@@ -1,0 +1,42 @@
+"""Finds readings that are a copy of earlier ones, as when a logger sends yesterday again."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gasledger.core.instants import DAY
+from gasledger.metering.check.survey import FEWEST_DAYS, Channel, Survey, runs_of
+from gasledger.metering.verdicts import Verdict
+
+# So many different values in a row, each equal to its earlier one, are no chance.
+_FEWEST_BLOCKS = 6
+
+
+def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
+    """Yesterday is judged as well, so that the end of a copy is not taken for a jump."""
+    if len(survey.past) < FEWEST_DAYS:
+        return
+    table = survey.means(channel.key)
+    known = np.flatnonzero(np.isfinite(table) & (table != 0))
+    starts = np.array([day.blocks.start for day in (*survey.past, survey.today)])
+    means, time = table.ravel()[known], starts[known // table.shape[1]] + known % table.shape[1] * survey.blocks.length
+    changed = np.diff(means, prepend=np.nan) != 0
+    means, time = means[changed], time[changed]
+    order = np.argsort(means, kind="stable")
+    is_twin = np.diff(means[order]) == 0
+    lag = np.zeros(len(means), np.int64)
+    lag[order[1:][is_twin]] = np.diff(order)[is_twin]
+    recent = time >= survey.start - DAY
+    if np.count_nonzero(lag[recent]) < _FEWEST_BLOCKS:
+        return
+    # A coarse value may have a nearer twin by chance, so the commonest distance is tried on all.
+    distance = int(np.bincount(lag[recent & (lag > 0)]).argmax())
+    copied = np.append(np.zeros(distance, bool), means[distance:] == means[:-distance])
+    for first, last in runs_of(copied):
+        # What has repeated itself from the start is made so, and copies nothing.
+        has_original = first > distance and np.count_nonzero(~copied[:first]) * survey.blocks.length > DAY
+        if has_original and recent[last - 1] and len(np.unique(means[first:last])) >= _FEWEST_BLOCKS:
+            cause = "the readings repeat earlier ones, value for value"
+            yield Verdict(
+                channel.key, "repeated", cause, int(time[first]), int(time[last - 1]) + survey.blocks.length, True
+            )

@@ -1,0 +1,109 @@
+"""Under which edition of the rules a result is computed, and the past against which its readings are judged."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gasledger.core.instants import DAWN, DAY, microseconds
+from gasledger.metering.check.digest import Digest
+from gasledger.metering.check.survey import Survey
+from gasledger.metering.check.table import screen
+from gasledger.metering.readings import ReadingSource
+from gasledger.metering.results.interval import EDITION
+from gasledger.metering.screening import survey_of
+from gasledger.metering.verdicts import Verdict
+from gasledger.metering.window import Window
+from gasledger.station.calendar import ONE_DAY
+from gasledger.station.settings import Settings
+from gasledger.station.station import Station
+
+# Gives the digest of a range of time, calling the function only if it has none that is still good.
+Recall = Callable[[int, int, Callable[[], Digest]], Digest | None]
+# What a meter's signal means hangs on these.
+_OF_SIGNAL = ("type", "sample_period", "bore", "throat", "paths")
+
+
+@dataclass
+class Rules:
+    """The past is always that of `station` and `readings`, even while an edit is tried with other values."""
+
+    station: Station
+    readings: ReadingSource
+    edition: int = EDITION
+    screens: bool = True
+    """False for a glance at an interval that is still running, which the checks judge once it is over."""
+    restarts: Sequence[int] = ()
+    edited: Sequence[Verdict] = ()
+    """The stretches that edits cover."""
+    recall: Recall | None = None
+    _digests: dict[tuple[int, int], Digest | None] = field(default_factory=dict)
+
+    @property
+    def judges(self) -> bool:
+        return self.edition > 1 and self.screens
+
+    def pieces(self, start: int, end: int) -> Iterator[tuple[int, int]]:
+        """A gas day is judged as a whole, unless the learning starts afresh within it."""
+        return itertools.pairwise([start, *(moment for moment in self.restarts if start < moment < end), end])
+
+    def survey(self, windows: Sequence[Window], *, is_own: bool) -> Survey:
+        """Judges the windows of one piece, and tells them the verdicts. They are its `station`'s own, or a trial's."""
+        start, calendar = windows[0].start, self.station.calendar
+        survey = survey_of(windows, calendar.day_start(calendar.day_of(start)), self.edited)
+        if self.recall and is_own:
+            self.recall(start, survey.end, lambda: survey.today)
+        survey.past = self._past(start, survey.settings)
+        screen(survey, self.edition)
+        for window in windows:
+            window.verdicts = survey.verdicts
+            for verdict in survey.verdicts:
+                window.note(verdict)
+        return survey
+
+    def _past(self, start: int, settings: Settings) -> list[Digest]:
+        calendar, found = self.station.calendar, []
+        since = max((moment for moment in self.restarts if moment <= start), default=DAWN)
+        today = calendar.day_of(start)
+        days = [today - back * ONE_DAY for back in range(microseconds(settings.checks.look_back) // DAY, -1, -1)]
+        for day_start, end in itertools.pairwise(map(calendar.day_start, days)):
+            if end > since and (digest := self._digest(day_start, max(day_start, since), end)):
+                found.append(digest)
+        return found
+
+    def _digest(self, day_start: int, start: int, end: int) -> Digest | None:
+        def make() -> Digest:
+            return survey_of(
+                windows_of(self.station, self.readings, [start, end], self.edition), day_start, self.edited
+            ).today
+
+        if (start, end) not in self._digests:
+            if self.recall:
+                self._digests[start, end] = self.recall(start, end, make)
+            else:
+                owners = ("", *self.station.settings_at(start).runs)
+                has_readings = any(self.readings.channels(owner, start, end) for owner in owners)
+                self._digests[start, end] = make() if has_readings else None
+        return self._digests[start, end]
+
+
+def windows_of(station: Station, readings: ReadingSource, edges: Sequence[int], edition: int) -> list[Window]:
+    """One for each set of settings between the outer edges, with the inner ones as its cells."""
+    windows = []
+    for epoch in station.epochs_within(edges[0], edges[-1]):
+        cuts = np.array([epoch.start, *(edge for edge in edges if epoch.start < edge < epoch.end), epoch.end])
+        windows.append(Window(epoch.settings, readings, cuts, station.epochs, edition=edition))
+    return windows
+
+
+def restarts_of(station: Station) -> list[int]:
+    """From when the past no longer tells what is usual: by `learn_from`, or because a meter has become another."""
+
+    def meters(settings: Settings) -> dict[str, list[object]]:
+        return {name: [getattr(run.meter, key, None) for key in _OF_SIGNAL] for name, run in settings.runs.items()}
+
+    stated = (epoch.settings.checks.learn_from for epoch in station.epochs)
+    moments = {station.calendar.resolve(moment) for moment in stated if moment is not None}
+    changes = itertools.pairwise(station.epochs)
+    return sorted(moments | {new.start for old, new in changes if meters(old.settings) != meters(new.settings)})
