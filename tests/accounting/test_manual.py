@@ -59,7 +59,7 @@ def test_the_audit_questions_get_the_right_answers(south):
 
 
 def test_every_column_is_described():
-    text = (ROOT / "docs" / "sql.md").read_text(encoding="utf-8")
+    text = "".join((ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("sql.md", "station-file.md"))
     assert [name for name in VOLUME_COLUMNS if f"`{name}`" not in text] == []
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from sqlalchemy import ColumnElement, Connection, func, select
 
 from gasledger.core.instants import DAWN, DAY
-from gasledger.metering.reach import affected, longest_bridge, reach_of
+from gasledger.metering.reach import affected, gap_reach, reach_of
 from gasledger.station.station import Station
 from gasledger.store.lake.segments import newest_reading
 from gasledger.store.ledger.intervals import LONGEST_INTERVAL, is_latest
@@ -35,7 +35,7 @@ def affected_ranges(connection: Connection, station: Station, spans: Iterable[Ra
     if reach.bridge:
         oldest = connection.scalar(select(func.min(segments.c.last_time)).where(segments.c.station == station.id))
         dawn = near[0][0] if oldest is None else min(near[0][0], oldest - DAY)
-        runs = {name for e in station.epochs for name, run in e.settings.runs.items() if longest_bridge(run.meter)}
+        runs = {name for e in station.epochs for name, run in e.settings.runs.items() if gap_reach(run.meter)}
         for (start, end), run in ((span, run) for span in _joined(found) for run in runs):
             before = max(start - reach.bridge, dawn), start
             after = end, min(end + reach.bridge, horizon)

@@ -18,11 +18,12 @@ from gasledger.metering.gas import GasModel
 from gasledger.metering.instruments import instruments_of
 from gasledger.metering.meters import METER_TYPES
 from gasledger.metering.meters.entered import EnteredFlow
-from gasledger.metering.samples import Analyses, Estimate, Influence, Inputs, MeterSamples
+from gasledger.metering.samples import SPREAD, Analyses, Estimate, Influence, Inputs, MeterSamples
 from gasledger.metering.substitute.analyses import analysis_at
 from gasledger.metering.substitute.conditions import Condition
 from gasledger.metering.substitute.gaps import samples_of
 from gasledger.metering.substitute.repairs import Repair
+from gasledger.metering.substitute.spread import spread_estimate
 from gasledger.metering.timeline import Timeline
 from gasledger.metering.window import Window
 from gasledger.station.checks import UltrasonicChecks
@@ -69,6 +70,9 @@ def measure(window: Window, run: str, analyses: Analyses, gas: GasModel, survey:
         channels[channel], found = condition.at(timeline, moments, idle, still, survey, _told(pieces, channel))
         estimates += found
     estimates += pieces.estimates
+    if SPREAD in pieces.extras:
+        bounds = timeline.start, timeline.end, pieces.time, pieces.until
+        estimates.append(spread_estimate(window, run, pieces.extras[SPREAD] == 1, *bounds, 1.0))
     inputs = Inputs(pieces.signal, channels, analysis)
 
     conversion = convert(settings, run, gas, inputs)

@@ -87,6 +87,16 @@ def longest_bridge(meter: Meter) -> int:
     return microseconds(meter.long_gap_limit) if meter.long_gap_rule else 0
 
 
+def hold_ahead(meter: Meter) -> int:
+    """How far after a held value a reading is looked for that shows the recording to have gone on."""
+    return microseconds(meter.held_for) + 2 * DAY if meter.held_for else 0
+
+
+def gap_reach(meter: Meter) -> int:
+    """How far back a new reading can change a stretch that had none."""
+    return max(longest_bridge(meter), hold_ahead(meter))
+
+
 def fault_span(checks: ReadingChecks | AnalysisChecks, period: float) -> int:
     """The longest time for which one bad reading is reported. In a sparse archive, that is until the next row."""
     return microseconds(max(checks.max_age, period))
@@ -105,10 +115,10 @@ def _of_meter(meter: Meter) -> Reach:
     step = longest_step(meter)
     if isinstance(meter, CounterMeter):
         back, ahead = counter_margins(meter)
-        return Reach(back + _held(meter), ahead, COUNTER_MEMORY, longest_bridge(meter))
+        return Reach(back + _held(meter), ahead, COUNTER_MEMORY, gap_reach(meter))
     margin = short_gap_margin(meter) + step
     memory = microseconds(meter.learning_period) if isinstance(meter, UltrasonicChecks) else 0
-    return Reach(margin + sample_context(meter) + _held(meter), margin, memory, longest_bridge(meter))
+    return Reach(margin + sample_context(meter) + _held(meter), margin, memory, gap_reach(meter))
 
 
 def _of_settings(settings: Settings) -> list[Reach]:
@@ -118,7 +128,7 @@ def _of_settings(settings: Settings) -> list[Reach]:
     learned = max(
         microseconds(settings.checks.look_back), *(COUNTER_MEMORY * isinstance(m, CounterMeter) for m in meters)
     )
-    found = [*map(_of_meter, meters), Reach(0, 0, 0, 0, learned + 2 * DAY, step + max(map(_held, meters)) // 2)]
+    found = [*map(_of_meter, meters), Reach(0, 0, 0, 0, learned + 2 * DAY, step)]
     for run in settings.runs:
         for _, instrument in instruments_of(settings, run).values():
             if instrument.constant is None:

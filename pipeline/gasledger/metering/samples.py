@@ -12,6 +12,8 @@ FLOWING_SHARE = "flowing_share"
 """The part of a sample's time for which its signal applied. In the rest, nothing flowed."""
 FILED_OFFSET = "filed_offset"
 """From a sample's start to the time under which the other channels of its record are filed, in microseconds."""
+SPREAD = "spread"
+"""1 where a sample is a record so long that it is spread over several intervals."""
 OF_DEVICE = "device_"
 """Before a quantity's name: its mean rate by the device's own reckoning."""
 

@@ -9,7 +9,7 @@ from gasledger.core.gas.state import ROUNDING
 from gasledger.core.instants import microseconds
 from gasledger.metering.check.frozen import frozen
 from gasledger.metering.held import Hold, hold_of
-from gasledger.metering.reach import longest_step, sample_context
+from gasledger.metering.reach import hold_ahead, longest_step, sample_context
 from gasledger.metering.readings import Frame
 from gasledger.metering.samples import MeterSamples
 from gasledger.metering.timeline import latest_at, standing_until
@@ -22,7 +22,8 @@ IMPOSSIBLE_FLOW = "the flow is above 1 000 000 m3/h; if that is real, give the m
 
 
 def meter_hold(meter: Meter) -> Hold | None:
-    return hold_of(meter.held_for, meter.sample_period)
+    """Nothing is billed beyond the last reading, or a held flow would run on into time that has not come."""
+    return hold_of(meter.held_for, meter.sample_period, hold_ahead(meter))
 
 
 def read_meter(window: Window, run: str, channels: Sequence[str]) -> Frame:

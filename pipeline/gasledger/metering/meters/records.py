@@ -8,7 +8,7 @@ from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.instants import FOREVER, SECOND
 from gasledger.metering.check.signals import OVERLOAD, condemned, overloaded, single_channel
 from gasledger.metering.reach import longest_step, sample_context
-from gasledger.metering.samples import FILED_OFFSET, FLOWING_SHARE, OF_DEVICE, MeterSamples, estimate_of
+from gasledger.metering.samples import FILED_OFFSET, FLOWING_SHARE, OF_DEVICE, SPREAD, MeterSamples
 from gasledger.metering.window import Window
 from gasledger.station.channels import AT_BOTH, AT_END, AT_START, PERIOD, STAMPED
 from gasledger.station.meters.records import RecordingMeter
@@ -87,7 +87,7 @@ def read(window: Window, run: str, meter: RecordingMeter) -> MeterSamples:
         samples.extras[OF_DEVICE + (own or name)] = values / seconds if own else values
     samples.device_rate = samples.extras.get(f"{OF_DEVICE}standard_volume")
     if (spread := is_record & (seconds > _SLACK * window.settings.interval) & (np.abs(signal) > 0)).any():
-        samples.estimates.append(estimate_of(run, "meter", "spread", spread, "flow", 1.0, random=True))
+        samples.extras[SPREAD] = spread.astype(float)
         window.report(run, "substituted", "meter", _SPREAD, spread, start, until)
     return samples
 
