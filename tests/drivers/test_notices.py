@@ -2,6 +2,8 @@
 
 import hmac
 import json
+import ssl
+import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
@@ -10,13 +12,14 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
 
 from gasledger.core.instants import HOUR
 from gasledger.drivers.notices import matters, sending
 from gasledger.station.calendar import to_instant
 from gasledger.store.workspace import Workspace
 from tests.accounting.days import DAY, NEXT_DAY, STATION, closed_day, day_table
-from tests.servers import free_port, wait_for
+from tests.servers import free_port, program, wait_for
 from tests.web.desk import configure, doubtful_day, item_of
 from tests.web.serving import serving
 
@@ -101,6 +104,40 @@ def test_each_matter_is_mailed_once_and_users_text_stays_text(site, mailbox):
     site.ok("notify")
     assert "Nothing to send" in site.ok("notify").err
     assert [recipients for recipients, _ in mailbox.mails] == [["desk@example.com"], ["gone@example.com"]]
+
+
+@pytest.mark.slow
+def test_a_password_goes_only_over_tls_to_a_server_whose_certificate_is_trusted(site, monkeypatch):
+    certificate, key = site.root / "mail.pem", site.root / "mail.key"
+    subject = ("-subj", "/CN=mail", "-addext", "subjectAltName=IP:127.0.0.1", "-newkey", "rsa:2048", "-nodes")
+    for out, keyout in ((certificate, key), (site.root / "other.pem", site.root / "other.key")):
+        command = [program("openssl"), "req", "-x509", *subject, "-out", out, "-keyout", keyout]
+        subprocess.run(command, check=True, capture_output=True)
+    tls, box = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), Mailbox()
+    tls.load_cert_chain(certificate, key)
+    guarded = {"tls_context": tls, "require_starttls": True, "auth_required": True, "ready_timeout": 60}
+    guarded["authenticator"] = lambda *given: AuthResult(
+        success=tuple(given[-1]) == (b"ledger", b"right"), handled=False
+    )
+    site.station(STATION).deliver("day.csv", day_table(hours=1))
+    site.run()
+
+    def notify(ca_file, password):
+        monkeypatch.setenv("GASLEDGER_MAIL_PASSWORD", password)
+        mail = (
+            f'url = "smtp://127.0.0.1:{server.port}"\nsender = "a@example.com"\nuser = "ledger"\nca_file = "{ca_file}"'
+        )
+        (site.root / "gasledger.toml").write_text(f'[web.mail]\n{mail}\n[[web.notices]]\nto = ["b@example.com"]')
+        return site.command("notify").err
+
+    server = Controller(box, hostname="127.0.0.1", port=free_port(), **guarded)
+    server.start()
+    try:
+        assert "CERTIFICATE_VERIFY_FAILED" in notify("other.pem", "right")
+        assert "535" in notify("mail.pem", "wrong") and not box.mails
+        assert "Sent a notice" in notify("mail.pem", "right") and len(box.mails) == 1
+    finally:
+        server.stop()
 
 
 def test_a_silence_is_told_once_and_again_only_after_readings_have_come(site, webhook, monkeypatch):

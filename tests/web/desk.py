@@ -3,7 +3,9 @@
 import re
 import shutil
 from contextlib import contextmanager
+from unittest import mock
 
+from argon2 import PasswordHasher
 from fastapi.testclient import TestClient
 
 from gasledger.store.workspace import Workspace
@@ -23,8 +25,8 @@ def doubtful_day(day=DAY, **values):
 
 
 def add_users(site):
-    """One of each role, under that role's name."""
-    with Workspace(site.root) as workspace:
+    """One of each role, under that role's name. Their hashes are cheap ones, which keeps logging in quick."""
+    with Workspace(site.root) as workspace, mock.patch.object(users, "_hasher", lambda: PasswordHasher(1, 8, 1)):
         for role in ROLES:
             users.add_user(workspace.database, role, role, PASSWORD)
     return site

@@ -225,16 +225,12 @@ def test_the_plot_zooms_from_a_month_to_single_samples_by_links_alone(desk):
 
     assert "288 readings" in (month := follow("Month")).text and "for 31 d" in month.text
     rows = follow("Samples").rows("samples")
-    assert [row.split()[1:5] for row in rows[11:13]] == [
-        ["06:55:00", "+00:00", "5", "000"],
-        ["07:00:00", "+00:00", "bad", *rows[12].split()[4:5]],
-    ]
+    assert "06:55:00 +00:00 5 000" in rows[11] and "07:00:00 +00:00 bad" in rows[12]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "address",
-    [
+def test_a_wrong_address_is_refused_plainly(desk):
+    browser = desk.browser("viewer")
+    for address in [
         "/review/nonsense",
         "/review/nowhere:2025-01-10:x",
         "/review/good:2025-01-10:%00",
@@ -250,7 +246,5 @@ def test_the_plot_zooms_from_a_month_to_single_samples_by_links_alone(desk):
         f"/stations/good/{DAY}/readings?from=2025-01-11&to=2025-01-10",
         f"/api/v1/stations/good/{DAY}/file?format=pdf",
         "/api/v1/periods/2025-01/files",
-    ],
-)
-def test_a_wrong_address_is_refused_plainly(desk, address):
-    assert desk.browser("viewer").get(address).status_code in (404, 422)
+    ]:
+        assert browser.get(address).status_code in (404, 422), address

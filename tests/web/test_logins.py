@@ -93,7 +93,9 @@ def test_nobody_sees_or_does_anything_without_logging_in(desk):
     for path, address in routes(desk, "GET").items():
         response = browser.get(address)
         assert response.status_code == (401 if path.startswith("/api/") else 303), path
+    browser.cookies.clear()
     assert {browser.post(address).status_code for address in routes(desk, "POST").values()} == {401}
+    assert not browser.cookies
 
 
 @pytest.mark.slow
@@ -200,6 +202,7 @@ def test_changes_to_a_user_hold_at_once(desk, tmp_path):
     (tmp_path / "password").write_bytes(f"{PASSWORD}\r\n".encode("utf-16"))
     desk.site.ok("users", "password", "approver", "--password-file", tmp_path / "password")
     assert not is_in(browser) and is_in(desk.browser("approver"))
+    assert "$argon2id$v=19$m=65536," in str(desk.site.sql("SELECT * FROM users WHERE name = 'approver'"))
     assert "already" in desk.site.command("users", "add", "VIEWER", "--role", "analyst", "--no-password").err
     assert "did you mean 'viewer'" in desk.site.command("users", "disable", "vewer").err
 

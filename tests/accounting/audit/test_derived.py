@@ -5,8 +5,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from gasledger.store.workspace import Workspace
-from tests.accounting.days import DAY, closed_day, volume, with_day
+from tests.accounting.days import DAY, STATION, closed_day, volume, with_day
 from tests.accounting.tampering import alter_ledger, original_of
+from tests.web.desk import doubtful_day
 
 
 def multiply(path, column, rows=slice(0, 1)):
@@ -77,6 +78,16 @@ def test_results_that_rest_on_altered_readings_are_right_again_after_rebuilding_
     site.ok("run", "--recompute", DAY)
     site.ok("audit", "verify")
     assert site.volumes("day")[0]["standard_volume_m3"] == pytest.approx(volume(), rel=1e-8)
+
+
+@pytest.mark.slow
+def test_a_review_item_that_was_taken_off_the_list_is_missed(site):
+    site.station(STATION).deliver("day.csv", doubtful_day())
+    site.run()
+    unindex(site, "DELETE FROM doubts")
+    assert "not the review items" in site.command("audit", "verify").err
+    site.ok("run", "--recompute", DAY)
+    site.ok("audit", "verify")
 
 
 @pytest.mark.slow

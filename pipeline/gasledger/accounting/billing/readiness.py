@@ -22,6 +22,7 @@ from gasledger.store.workspace import Workspace
 State = Literal["ready", "estimated", "held", "missing", "waiting", "closed"]
 STATES: tuple[State, ...] = get_args(State)
 READINESS_COLUMNS = ("station", "gas_day", "state", "in_doubt")
+_DECODER = json.JSONDecoder()
 
 
 @dataclass(frozen=True)
@@ -115,14 +116,20 @@ def _by_results(
     )
     found: dict[tuple[str, date], State] = {}
     for station, day, text in connection.execute(query):
-        sums, (start, end) = json.loads(text), _span(calendars[station], day)
-        total = sums["runs"][TOTAL]
-        lacks_some_energy = "energy_mj" in total["partial"] and "energy_mj" in total["sums"]
-        if total["quality"] == "incomplete" or sums["counted"][1] < end - start or lacks_some_energy:
+        start, end = _span(calendars[station], day)
+        total = text.index(f'"{TOTAL}":{{')
+        quality, partial = _value(text, "quality", total), _value(text, "partial", total)
+        lacks_some_energy = "energy_mj" in partial and "energy_mj" in _value(text, "sums", total)
+        if quality == "incomplete" or _value(text, "counted")[1] < end - start or lacks_some_energy:
             found[station, day] = "missing"
         else:
-            found[station, day] = "ready" if total["quality"] == "measured" else "estimated"
+            found[station, day] = "ready" if quality == "measured" else "estimated"
     return found
+
+
+def _value(sums: str, key: str, start: int = 0) -> Any:
+    """Of the next such key. Parsing a day's sums whole, error sources and all, would take most of the page's time."""
+    return _DECODER.raw_decode(sums, sums.index(f'"{key}":', start) + len(key) + 3)[0]
 
 
 def _closed(connection: Connection, period: Period) -> set[tuple[str, date]]:

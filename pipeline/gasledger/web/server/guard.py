@@ -144,7 +144,9 @@ class Guard:
     def hand_out_cookie(self, request: Request, response: Response) -> None:
         """Where the visit's secret is new to the browser."""
         visit = visit_of(request)
-        if visit.secret and visit.secret != request.cookies.get(self._cookie) and not _is_api(request):
+        is_new = visit.secret and visit.secret != request.cookies.get(self._cookie) and not _is_api(request)
+        # Another site's form comes without the cookie, and its refusal must not replace the session's.
+        if is_new and (request.method == "GET" or response.status_code == 303):
             is_tls = (self._settings.url or "").startswith("https") or request.headers.get(
                 "x-forwarded-proto"
             ) == "https"
