@@ -2,8 +2,8 @@
 
     python -m tests.metering.check.scenarios [--seed N] [--every MINUTES] [--only TEXT]
 
-Times are hours from the start of the judged gas day, so that a scenario fits any sample period. A plain function changes the
-recorded tables. A generator changes the plant before its `yield`, which gives it the tables.
+Times are hours from the start of the judged gas day, so that a scenario fits any sample period. A plain function
+changes the recorded tables. A generator changes the plant before its `yield`, which gives it the tables.
 """
 
 import argparse
