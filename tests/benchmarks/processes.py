@@ -1,6 +1,7 @@
 """Times whole processes, and makes the sites that they work on."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -68,3 +69,10 @@ def deliver(root, station, start, end, label):
     for path in inbox.glob(f"*_{label}.csv"):
         # Finished files, not ones that a logger may still be appending to.
         os.utime(path, (time.time() - 3600,) * 2)
+
+
+def fresh_run(site):
+    shutil.rmtree(site / "lake", ignore_errors=True)
+    for path in site.glob("ledger.sqlite*"):
+        path.unlink()
+    return cost_of(*GASLEDGER, "run", "--site", site)

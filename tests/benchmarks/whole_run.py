@@ -3,13 +3,12 @@
 The second part takes ten times the data, and needs about 15 GB of temporary space.
 """
 
-import shutil
 import sys
 import tempfile
 from pathlib import Path
 
 from gasledger.simulate.station import SyntheticStation
-from tests.benchmarks.processes import GASLEDGER, cost_of, deliver_days, median, new_site
+from tests.benchmarks.processes import cost_of, deliver_days, fresh_run, median, new_site
 
 STATION = SyntheticStation("bench", sample_period_s=1, condition_period_s=1)
 DAYS = 20
@@ -21,13 +20,6 @@ from pyarrow import csv, parquet
 for path in pathlib.Path(sys.argv[1]).glob("*.csv"):
     parquet.write_table(csv.read_csv(path), f"{sys.argv[2]}/{path.stem}.parquet", compression="zstd")
 """
-
-
-def fresh_run(site):
-    shutil.rmtree(site / "lake", ignore_errors=True)
-    for path in site.glob("ledger.sqlite*"):
-        path.unlink()
-    return cost_of(*GASLEDGER, "run", "--site", site)
 
 
 def show_storage(site, run_days):
