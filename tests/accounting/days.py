@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from tests.sites import FLOW_STATION, flow_table, standard_ratio
+from tests.sites import FLOW_STATION, flow_table, standard_ratio, table
 
 DAY, NEXT_DAY = "2025-01-10", "2025-01-11"
 STATION = FLOW_STATION.replace('"1 min"', '"5 min"')
@@ -14,6 +14,10 @@ def day_table(day=DAY, hours=24, at="06:00", **values):
 
 def pressures(pressure, day=DAY, hours=24, at="06:00"):
     return day_table(day, hours, at, flow=None, temperature=None, pressure=pressure)
+
+
+def backup_pressures(pressure):
+    return table(f"{DAY}T06:00:00Z", 24 * 60, {"pressure_backup [kPa]": pressure}, step_s=300)
 
 
 def volume(hours=24, pressure=5000, flow=1000, temperature=10):

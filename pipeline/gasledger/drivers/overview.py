@@ -7,7 +7,7 @@ from gasledger.store.workspace import Workspace
 
 STATION_COLUMNS = (
     *("station", "name", "newest_reading", "lag_s", "pending_days", "refused", "open_events", "station_file_error"),
-    "devices",
+    *("devices", "review_items"),
 )
 
 
@@ -24,5 +24,6 @@ def station_row(status: StationStatus) -> dict[str, Any]:
         "newest_reading": local(status.newest_reading),
         "refused": [refusal._asdict() for refusal in status.refused],
         "open_events": [e._asdict() | {"start": local(e.start), "end": local(e.end)} for e in status.open_events],
+        "review_items": len(status.review_items),
         "devices": [d._asdict() | {"answered_at": local(d.answered_at)} for d in status.devices],
     }

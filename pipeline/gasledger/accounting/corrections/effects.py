@@ -44,6 +44,12 @@ class Effect:
     seen: int
     """The ledger entry that this was worked out at. An edit that is given it is refused if those days have changed."""
 
+    @property
+    def widens(self) -> bool:
+        """Whether the uncertainty of some day's standard volume more than doubles."""
+        pairs = ((day[f"old_{_UNCERTAINTIES[0]}"], day[f"new_{_UNCERTAINTIES[0]}"]) for day in self.days)
+        return any(old and new and new > 2 * old for old, new in pairs)
+
 
 def preview_edit(workspace: Workspace, station: str, request: EditRequest) -> Effect:
     """Stores nothing, and is refused wherever the edit would be."""

@@ -2,24 +2,23 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gasledger.accounting.selection import one_station
+from gasledger.compute.traces import SOUND_SPEED, Role, Trace, Traces
 from gasledger.core.arrays import Floats, Ints
 from gasledger.core.instants import DAY
-from gasledger.errors import GasledgerError, suggestion
+from gasledger.errors import GasledgerError
+from gasledger.metering.timeline import latest_at
 from gasledger.station.calendar import Calendar
 from gasledger.station.channels import CHANNELS
 from gasledger.station.units import parse_unit, usual_unit
-from gasledger.store.lake.readings import LakeReadings
-from gasledger.store.lake.segments import find_segments
 from gasledger.store.workspace import Workspace
 
 READING_COLUMNS = ("role", "label", "time", "value", "unit")
 LONGEST = 35 * DAY
-Role = Literal["readings", "witness", "estimate"]
 # A pause of so many usual steps is a gap.
 _GAP = 4
 
@@ -48,7 +47,7 @@ class Readings:
     end: int
     series: list[Series]
     recorded: list[tuple[str, str]]
-    """Each run and channel of the station that has readings in the range. The station's own have no run."""
+    """Each run and channel that can be shown for the range. The station's own have no run."""
 
     def rows(self) -> list[dict[str, Any]]:
         """Of `READING_COLUMNS`."""
@@ -73,32 +72,36 @@ def readings(
     start: str | date | datetime,
     end: str | date | datetime,
     points: int | None = None,
+    *,
+    less_witness: bool = False,
 ) -> Readings:
-    """With `points`, a longer series keeps about so many of its samples, among them the extremes of each stretch."""
+    """With `points`, a longer series keeps about so many of its samples, among them the extremes of each stretch.
+
+    `less_witness` gives each as its difference from the witness, if there is one, which shows a slight drift.
+    """
     with workspace.database.reading() as connection:
         version, _ = one_station(workspace, connection, station)
         first, last = version.calendar.resolve(start), version.calendar.resolve(end)
         if not 0 < last - first <= LONGEST:
             raise GasledgerError(f"the range must end after it starts, and span at most {LONGEST // DAY} days")
-        segments = find_segments(connection, station, (first, last))
-    recorded = sorted({(segment.run, name) for segment in segments for name in segment.channels})
-    if channel not in (*CHANNELS, "meter", "analysis", "gas"):
-        raise GasledgerError(f"no channel '{channel}'; {suggestion(channel, {name for _, name in recorded})}")
-    if channel not in CHANNELS:
-        channel = next((name for r, name in recorded if r == run), "flow")
-    runs = version.parse().read_spec.runs
-    run = (run or (runs[0] if len(runs) == 1 else "")) if CHANNELS[channel].per_run else ""
-    if CHANNELS[channel].per_run and run not in runs:
-        raise GasledgerError(f"no run '{run}'; {suggestion(run, runs)}")
-    frame = LakeReadings(workspace.lake, segments).frame(run, [channel], first, last)
-    lines: list[tuple[Role, str, Ints, Floats]] = [("readings", "readings", frame.time, frame.values[channel])]
-    dimension = CHANNELS[channel].dimension
+    traces = Traces(workspace, version.parse(), first, last)
+    run, channel = traces.resolve(run, channel)
+    dimension = "velocity" if channel == SOUND_SPEED else CHANNELS[channel].dimension
     unit = parse_unit(usual_unit(dimension) if dimension else "1")
-    series = [
-        thinned(role, label, time, (values - unit.zero) / unit.scale, (first, last), points)
-        for role, label, time, values in lines
-    ]
-    return Readings(version.calendar, run, channel, unit.name if dimension else "", first, last, series, recorded)
+    lines = [line._replace(values=(line.values - unit.zero) / unit.scale) for line in traces.of(run, channel)]
+    if less_witness and (witness := next((line for line in lines if line.role == "witness"), None)):
+        lines = [_less(line, witness) for line in lines]
+    series = [thinned(*line, (first, last), points) for line in lines]
+    shown = unit.name if dimension else ""
+    return Readings(version.calendar, run, channel, shown, first, last, series, traces.channels)
+
+
+def _less(line: Trace, witness: Trace) -> Trace:
+    """Only where the witness has a good reading that is recent. What is left of equal values is rounded off."""
+    step = np.median(np.diff(witness.time)) if len(witness.time) > 1 else 0
+    told = np.append(witness.values, np.nan)[latest_at(witness.time, line.time, int(_GAP * step))]
+    known = np.isfinite(told)
+    return line._replace(time=line.time[known], values=(line.values - told)[known].round(9) + 0.0)
 
 
 def thinned(role: Role, label: str, time: Ints, values: Floats, span: tuple[int, int], points: int | None) -> Series:

@@ -39,6 +39,7 @@ _Effect = row_model("Effect", effects.EFFECT_COLUMNS, closed=bool)
 _Station = row_model(
     "Station",
     STATION_COLUMNS,
+    review_items=int,
     newest_reading=_MAYBE_TIME,
     lag_s=float | None,
     station_file_error=_MAYBE_TEXT,

@@ -106,6 +106,7 @@ document.addEventListener("input", ({ target }) => {
       const cut = target.value.lastIndexOf("/");
       fields.run.value = target.value.slice(0, cut) || fields.run.value;
       fields.channel.value = target.value.slice(cut + 1);
+      fields.channel.value ||= "flow";
       fields.value.placeholder = "";
     }
   }

@@ -36,6 +36,7 @@ class View(Parameters):
     start: TimeText | None = Field(None, alias="from")
     end: TimeText | None = Field(None, alias="to")
     fit: Literal["sound"] | None = None
+    less: Literal["witness"] | None = None
 
 
 class EditForm(Parameters):
@@ -91,13 +92,15 @@ def bench(
         span = (calendar.resolve(view.start), calendar.resolve(view.end)) if view.start and view.end else home
     run, _, channel = view.of.rpartition("/") if view.of else (subject[0], "", subject[1])
     with blaming("of", "no channel"), blaming("of", "no run"), blaming("to", "the range"):
-        found = readings(
-            site, version.station, run, channel, calendar.local(span[0]), calendar.local(span[1]), trace.POINTS
-        )
+        edges = calendar.local(span[0]), calendar.local(span[1])
+        found = readings(site, version.station, run, channel, *edges, trace.POINTS, less_witness=bool(view.less))
+    has_witness = any(series.role == "witness" for series in found.series)
 
     def address(other: trace.Span = span, **changes: str | None) -> str:
         times: list[datetime] = [calendar.local(edge) for edge in other]
-        query = {**request.query_params, "from": times[0].isoformat(), "to": times[1].isoformat(), **changes}
+        # Which component shows an analysis best depends on the range, and must not change in zooming.
+        pinned = {"of": f"/{found.channel}"} if channel == ANALYSIS else {}
+        query = {**request.query_params, **pinned, "from": times[0].isoformat(), "to": times[1].isoformat(), **changes}
         return "?" + urlencode({name: value for name, value in query.items() if value}, safe=":/")
 
     width, raw = span[1] - span[0], found.series[0]
@@ -106,7 +109,7 @@ def bench(
     onset = (focus[0], focus[0]) if focus == marked else span
     step = raw.step or width / _SAMPLES
     runs, recorded = version.parse().read_spec.runs, {name for _, name in found.recorded}
-    editable = [*_USUAL_CHANNELS, *sorted(recorded.difference(_USUAL_CHANNELS), key=list(CHANNELS).index), ANALYSIS]
+    editable = [*dict.fromkeys((*_USUAL_CHANNELS, *filter(recorded.__contains__, CHANNELS), ANALYSIS))]
     first, last = marked or span
     return {
         "station": version.station,
@@ -123,7 +126,8 @@ def bench(
             "out": address(trace.zoomed(span, width * 3)),
             "earlier": address(trace.zoomed(span, width, -0.5)),
             "later": address(trace.zoomed(span, width, 0.5)),
-            "home": address(home, of=None, fit=None),
+            "home": address(home, of=None, fit=None, less=None),
+            "less": address(less=None if view.less else "witness") if has_witness else None,
             "fit": address(fit=None if view.fit else "sound") if marked else None,
         },
         "runs": runs,

@@ -9,6 +9,7 @@ from pydantic import Field
 from gasledger.accounting.billing.review import accept, review_items
 from gasledger.accounting.conflicts import Conflict
 from gasledger.accounting.corrections.edits import edits
+from gasledger.accounting.results.events import events
 from gasledger.accounting.results.totals import volumes
 from gasledger.accounting.selection import Selection, one_station
 from gasledger.core.instants import HOUR
@@ -131,9 +132,11 @@ def _item_context(request: Request, site: Workspace, item_id: str, asked: ItemVi
         return context
     start, end = to_instant(item["start"]), to_instant(item["end"])
     home = trace.zoomed((start, end), max(3 * (end - start), 2 * HOUR))
+    subject = item["run"], "temperature" if item["kind"] == "phase" else item["channel"]
     return context | {
-        **bench(request, site, version, asked, (item["run"], item["channel"]), home, (start, end)),
+        **bench(request, site, version, asked, subject, home, (start, end)),
         "total": next((row for row in volumes(site, "day", selection) if row["run"] == TOTAL), None),
+        "events": list(events(site, selection)),
         "others": [row for row in of_day if row is not item],
     }
 
