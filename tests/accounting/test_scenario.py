@@ -4,6 +4,8 @@ import csv
 import io
 from decimal import Decimal
 
+import pytest
+
 from tests.accounting.days import right_now, total
 from tests.accounting.tampering import alter_ledger, original_of
 
@@ -18,6 +20,7 @@ def with_higher_pressure(text):
     return "".join(",".join(row) + "\n" for row in rows)
 
 
+@pytest.mark.slow
 def test_close_bill_correct_approve_and_audit(acceptance_site):
     site, export = acceptance_site, ("billing", "export", "north", DAY)
     site.run()

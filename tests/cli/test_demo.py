@@ -8,6 +8,7 @@ from gasledger.station.station import parse_station
 from tests.sites import SiteUnderTest, gasledger, standard_ratio
 
 
+@pytest.mark.slow
 def test_the_demo_tells_its_story_and_the_correction_restores_the_truth(tmp_path):
     result = gasledger("demo", tmp_path / "demo")
     assert result.status == 0, result.err

@@ -11,6 +11,7 @@ from tests.watching import configure
 HOUR = ["--start", "2025-01-10", "--duration", "1 h", "--speed", "inf", "--sample-period", "30"]
 
 
+@pytest.mark.slow
 def test_steps_and_faults_of_delivery_change_no_figure(site, tmp_path):
     at_once = SiteUnderTest(tmp_path / "at once")
     at_once.ok("simulate", *HOUR, "--every", "1 h", "--fault=dead_path")
@@ -23,6 +24,7 @@ def test_steps_and_faults_of_delivery_change_no_figure(site, tmp_path):
     assert {(event["run"], event["start"][11:16]) for event in site.rows("events")} == {("A", "07:05")}
 
 
+@pytest.mark.slow
 def test_no_reading_is_sent_before_its_time(site):
     start = datetime.fromtimestamp(int(time.time()) - 5, UTC).isoformat()
     site.ok("simulate", "--start", start, "--duration", "8 s", "--every", "2 s", "--speed", "inf")

@@ -17,6 +17,7 @@ def counts(site):
     return {name: site.sql(f"SELECT count(*) AS n FROM {name}")[0]["n"] for name in metadata.tables}
 
 
+@pytest.mark.slow
 def test_a_site_goes_on_in_postgresql_with_its_chain_and_cursors(site, new_postgres_database):
     (site.root / "gasledger.toml").write_text(SETTINGS, encoding="utf-16")
     correct(closed_day(site), "better.csv", 5100)

@@ -61,6 +61,7 @@ def test_paging_crosses_days_without_results(site, by, limit):
         assert all_pages(client, "volumes", by=by, limit=limit) == site.volumes(by, run=None, exact=True)
 
 
+@pytest.mark.slow
 def test_paging_is_stable_while_the_ledger_grows(any_site):
     any_site.station(STEADY).deliver("a.csv", steady_day(11, hours=6))
     any_site.run()

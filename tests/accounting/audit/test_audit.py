@@ -96,6 +96,7 @@ def test_day_sums_are_made_anew_on_request(site):
     site.ok("audit", "verify")
 
 
+@pytest.mark.slow
 def test_only_a_kept_hash_shows_that_the_end_was_cut_off(site):
     kept = head(closed_day(site))
     site.ok("audit", "verify", "s", "--head", kept)
@@ -104,6 +105,7 @@ def test_only_a_kept_hash_shows_that_the_end_was_cut_off(site):
     assert "cut short" in problems(site, "s", "--head", kept)
 
 
+@pytest.mark.slow
 def test_a_wrong_figure_under_a_sound_chain_is_found_even_once_it_is_only_on_the_bill(site, monkeypatch):
     def generous(snapshot, lake, evaluate=Snapshot.evaluate):
         intervals = evaluate(snapshot, lake)
@@ -120,6 +122,7 @@ def test_a_wrong_figure_under_a_sound_chain_is_found_even_once_it_is_only_on_the
     assert "run A as billed at entry" in problems(site, "s", DAY)
 
 
+@pytest.mark.slow
 def test_verify_follows_a_file_that_grew_and_misses_a_lost_original(site):
     site.station(STATION).deliver("log.csv", day_table(hours=5))
     site.run()
@@ -149,6 +152,7 @@ def rewritten(archive, change):
     return copy
 
 
+@pytest.mark.slow
 def test_an_archive_is_verified_without_the_site_and_holds_no_other_period(site, archive, monkeypatch):
     kept, bill = site.rows("closings")[0]["hash"], site.ok("billing", "export", "s", DAY).out
     site.root.rename(site.root.with_name("gone"))

@@ -112,6 +112,7 @@ def test_text_stays_text_in_a_spreadsheet(site, tmp_path):
     assert b",'=1+1," in feed_files.render(lines, "csv")
 
 
+@pytest.mark.slow
 def test_a_failed_export_leaves_the_earlier_file(site, tmp_path, monkeypatch):
     def full_disk(descriptor):
         raise OSError(28, "No space left on device")
@@ -130,6 +131,7 @@ def test_a_period_without_results_is_refused(site):
     assert (result.status, result.out) == (1, "")
 
 
+@pytest.mark.slow
 def test_the_cursor_file_gives_each_line_once(site, tmp_path):
     def fetch(*arguments):
         return site.rows("billing", "feed", "--cursor-file", tmp_path / "cursor", *arguments, exact=True)

@@ -99,6 +99,7 @@ def test_closing_the_month_leaves_a_closed_day_and_its_proposal_as_they_are(any_
     assert "closed already" in site.command("close", "s", NEXT_DAY).err
 
 
+@pytest.mark.slow
 def test_closing_while_a_correction_is_processed_loses_nothing(any_site):
     site = with_day(any_site)
     site.deliver("better.csv", pressures(5100))

@@ -30,6 +30,7 @@ def test_close_all_closes_what_is_ready_and_says_what_holds_the_rest(site):
     site.ok("audit", "verify", "held")
 
 
+@pytest.mark.slow
 def test_whoever_edited_a_day_neither_closes_it_nor_approves_its_adjustment(site):
     configure(with_day(site), "[web]\nfour_eyes = true\n")
     site.ok(*OFFSET, "--from", DAY, "--to", f"{DAY}T08:00", "--author", "first")

@@ -50,6 +50,7 @@ def test_a_correction_is_billed_only_once_approved_as_lines_that_refer_to_the_or
     assert "was approved by controller" in site.command("adjustments", "reject", FIRST).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("decision", "status", "billed_pressure"),
     [("approve", "approved", 5100), ("reject", "rejected", 5000), (None, "superseded", 5000)],
@@ -85,6 +86,7 @@ def test_a_correction_that_is_undone(site, decision, expected):
     assert total(bill(site), "energy_kwh") == total(original, "energy_kwh")
 
 
+@pytest.mark.slow
 def test_a_change_of_uncertainty_alone_proposes_nothing_not_even_what_was_rejected(site):
     closed_day(site).station(STATION.replace("0.3 %", "0.4 %")).run()
     assert listed(site) == []
@@ -94,6 +96,7 @@ def test_a_change_of_uncertainty_alone_proposes_nothing_not_even_what_was_reject
     assert statuses(site) == ["rejected"]
 
 
+@pytest.mark.slow
 def test_a_corrected_station_file_adjusts_reverse_flow(site):
     closed_day(site, flow=lambda row: 1000 if row < 144 else -500)
     site.station(STATION.replace('type = "flow"', 'type = "flow"\nmeter_factor = 1.01')).run()
@@ -105,6 +108,7 @@ def test_a_corrected_station_file_adjusts_reverse_flow(site):
     assert_billed_is_current(site)
 
 
+@pytest.mark.slow
 def test_new_reference_conditions_reverse_the_old_lines_and_bill_anew(site):
     [original] = bill(closed_day(site), "--by", "day")
     site.station(STATION.replace('\ntemperature = "15 degC"', '\ntemperature = "0 degC"')).run()
@@ -125,6 +129,7 @@ def test_a_corrected_calendar_is_adjusted_too(site, change):
     assert_billed_is_current(site)
 
 
+@pytest.mark.slow
 def test_python_gives_lines_and_adjustments_as_frames(site):
     correct(closed_day(site), "one.csv", 5100)
     with Site(site.root) as opened:
@@ -135,6 +140,7 @@ def test_python_gives_lines_and_adjustments_as_frames(site):
     )
 
 
+@pytest.mark.slow
 def test_approval_waits_for_pending_work(site):
     correct(closed_day(site), "one.csv", 5100)
     site.deliver("two.csv", pressures(5200))

@@ -23,6 +23,7 @@ def proposed(site):
     return site.rows("adjustments", "list", "--status", "proposed")
 
 
+@pytest.mark.slow
 def test_hours_that_move_to_the_next_gas_day_are_billed_once_and_the_archive_verifies(any_site):
     site = closed_day(any_site)
     site.deliver("next.csv", day_table(NEXT_DAY, hours=22))
@@ -57,6 +58,7 @@ def test_results_cut_by_the_earlier_calendar_are_not_shown_under_the_new(site, c
     site.ok(*query)
 
 
+@pytest.mark.slow
 def test_the_rounding_of_shorter_intervals_is_no_adjustment(site):
     closed_day(site, flow=lambda row: 1000 + row).station(altered({"interval": "5 min"}, STATION))
     assert site.rows("run", "--dry-run") == []
@@ -65,6 +67,7 @@ def test_the_rounding_of_shorter_intervals_is_no_adjustment(site):
     site.ok("audit", "verify")
 
 
+@pytest.mark.slow
 def test_new_reference_conditions_name_the_entered_figures_that_they_reinterpret(site):
     with_day(site).ok("edit", "quantity", "s", "--value", "50000 m3", *AN_HOUR)
     site.ok("close", "s", DAY)
@@ -75,6 +78,7 @@ def test_new_reference_conditions_name_the_entered_figures_that_they_reinterpret
     assert " kWh at 101.325 kPa, 0 °C and combustion at 15 °C." in site.ok("billing", "export", "s", DAY).err
 
 
+@pytest.mark.slow
 def test_an_unknown_energy_is_never_zero(any_site):
     site = closed_day(any_site, station=altered(WITHOUT_ENERGY, STATION))
     assert "kWh" not in site.ok("billing", "export", "s", DAY).err

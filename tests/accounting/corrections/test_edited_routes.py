@@ -27,6 +27,7 @@ def hours(site, station, columns, minutes, *edit):
     return [[row[name] for name in QUANTITIES] for row in rows]
 
 
+@pytest.mark.slow
 def test_a_differential_pressure_is_overridden_where_none_was_recorded(site):
     site.deliver("dp.csv", table("2025-01-10T06:00:00Z", 60, {"dp [kPa]": 20}))
     station = with_meter(type="differential", **NOZZLE, **STEEL)
@@ -34,6 +35,7 @@ def test_a_differential_pressure_is_overridden_where_none_was_recorded(site):
     assert edited == pytest.approx(measured, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_counter_resumes_after_an_entered_quantity(site):
     columns = {"counter [m3]": lambda row: 10 * row, **LINE}
     before, edited, after = hours(site, with_meter(type="counter"), columns, 181, "quantity", "--value", "500 kg")[:3]
@@ -46,6 +48,7 @@ def test_a_standard_density_is_overridden(site):
     assert found[1] == pytest.approx([1000, 80_000, 40_000, 80_000 * 38])
 
 
+@pytest.mark.slow
 def test_a_quantity_needs_no_densitometer(site):
     station = altered(BY_DENSITY | {"runs.A.density": {"last_good_for": "0 s"}})
     columns = {"flow [m3/h]": 1000, "density [kg/m3]": 40, "standard_density [kg/m3]": 0.8}

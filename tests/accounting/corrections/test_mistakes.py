@@ -4,10 +4,13 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.accounting.days import DAY, STATION, day_table, with_day
 from tests.support import ROOT
 
 
+@pytest.mark.slow
 def test_slips_are_refused_with_their_cause(site, monkeypatch):
     monkeypatch.chdir(with_day(site).root)
     export, when = ("billing", "export", "s", DAY), ("--from", DAY, "--to", f"{DAY}T09:00", "--reason", "test")
@@ -33,6 +36,7 @@ def test_recomputing_a_month_touches_only_its_days_with_data(site):
     assert days <= {"2025-01-09", DAY, "2025-01-11"}
 
 
+@pytest.mark.slow
 def test_a_run_does_without_pandas_which_is_slow_to_import(site):
     site.station(STATION).deliver("day.csv", day_table(hours=1))
     code = "import sys, gasledger.cli.app as c\ntry: c.main(['run'])\nfinally: print('pandas' in sys.modules)"

@@ -23,6 +23,7 @@ def grid(site, flows, station=STATION + EXACT_GAS, outlets=("b", "c")):
     return site
 
 
+@pytest.mark.slow
 def test_independent_meters_add_in_quadrature(site):
     [row] = grid(site, {"a": 1000, "b": 600, "c": 398}).rows("balance")
     assert row["difference"] == pytest.approx(volume(flow=2), rel=1e-6)

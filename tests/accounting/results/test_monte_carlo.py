@@ -55,6 +55,7 @@ def test_small_errors_spread_as_the_linear_budget_says(site, station, readings, 
     assert (row["verdict"], row["failed_trials"]) == ("holds", 0)
 
 
+@pytest.mark.slow
 def test_one_rectangular_source_makes_the_linear_budget_conservative(any_site):
     hour = Hour(any_site, with_meter(NO_METHOD_ERROR, type="flow", errors=[term("class", "1 %")]), FLOW)
     row = trials(hour)
@@ -63,6 +64,7 @@ def test_one_rectangular_source_makes_the_linear_budget_conservative(any_site):
     assert "is conservative" in any_site.ok("budget", "--monte-carlo", "--trials", 10_000).out
 
 
+@pytest.mark.slow
 def test_the_square_root_of_a_small_differential_breaks_the_linear_budget(site):
     exact = [term(name, "0 %", input=name) for name in ("discharge_coefficient", "expansibility")]
     errors = [*exact, term("zero", "28 Pa", input="differential_pressure", k=1)]
@@ -89,6 +91,7 @@ def test_trials_convert_the_readings_as_edited(site):
     assert ends(trials(hour)) == approx([math.sqrt(1 - 0.56) - 1, math.sqrt(1 + 0.56) - 1], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_its_trials_in_either_direction(site):
     hour = Hour(site, altered({}), FLOW | {"flow [m3/h]": -1000})
     assert hour.site.rows("budget", "--monte-carlo") == []
