@@ -47,6 +47,24 @@ SHAPES = {
         "NodeId": "FT",
         "Value": {"Value": 2, "SourceTimestamp": iso, "StatusCode": "Good" if ok else "Bad"},
     },
+    "Kepware's REST server": lambda ms, iso, ok: {"readResults": [{"id": "FT", "s": ok, "r": "", "v": 2, "t": ms}]},
+    "OPC UA's status as an object, and a second name": lambda ms, iso, ok: {
+        "NodeId": "ns=2;i=7",
+        "DisplayName": "FT",
+        "Value": {"Value": 2, "SourceTimestamp": iso} | ({} if ok else {"StatusCode": {"Symbol": "BadTimeout"}}),
+    },
+    "OPC UA's status as a number": lambda ms, iso, ok: {"FT": {"Value": 2, "t": ms, "StatusCode": 0 if ok else 2**31}},
+    "quality among the properties": lambda ms, iso, ok: {
+        "metrics": [{"name": "FT", "timestamp": ms, "value": 2, "properties": {"Quality": {"value": 192 * ok}}}]
+    },
+    "a historian's flags": lambda ms, iso, ok: {
+        "Name": "FT",
+        "Items": [{"Timestamp": iso, "Value": 2, "Good": True, "Questionable": not ok}],
+    },
+    "an error": lambda ms, iso, ok: {"time": iso, "tags": [{"name": "FT", "value": 2, "error": None if ok else "x"}]},
+    "a history under its tag": lambda ms, iso, ok: {"FT": [{"ts": ms, "value": "2", "isValid": ok}]},
+    "a message with its topic": lambda ms, iso, ok: {"topic": "a/b", "payload": {"time": iso, "FT": 2, "valid": ok}},
+    "a list for each column": lambda ms, iso, ok: {"time": [iso], "FT": [2], "quality": [ok]},
     "columns apart": lambda ms, iso, ok: {"columns": ["time", "FT"], "data": [[iso, 2 if ok else "Bad"]]},
 }
 WRITINGS = {
@@ -62,6 +80,17 @@ WRITINGS = {
 def test_payloads_give_their_readings_with_their_own_time_and_quality(read_once, shape):
     for name, write in WRITINGS.items():
         assert read_once(write([SHAPES[shape](*row) for row in ROWS]), **TAGS) == GOOD_THEN_BAD, name
+
+
+def test_an_array_of_rows_has_its_names_first(read_once):
+    rows = [["time", "FT"], [ISO0, 2], [ISO1, "Bad"]]
+    assert read_once(json.dumps(rows), **TAGS) == GOOD_THEN_BAD
+    assert "a cell for each" in read_once.refusal(json.dumps([*rows, [ISO1]]), **TAGS)
+
+
+def test_the_status_of_a_request_is_no_alarm(read_once):
+    answer = {"status": "success", "data": [{"time": ISO0, "flow [m3/s]": 2}]}
+    assert read_once(json.dumps(answer), runs="A") == {"A.flow": [("2025-01-15 06:00:00", 2)]}
 
 
 def test_a_record_that_can_be_read_as_it_stands_is_not_unfolded(read_once):

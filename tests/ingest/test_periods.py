@@ -63,6 +63,10 @@ def numbered(start, n, day):
     return f"{day};{n + 1}"
 
 
+def counted_like_a_clock(start, n, day):
+    return f"{day};{n + 1:02}:00"
+
+
 FORMS = {
     **dict.fromkeys(("End time", "period_end", "Interval Ending", "Time (end)", "Endzeit", "Intervallende"), end),
     **dict.fromkeys(
@@ -96,6 +100,18 @@ FORMS = {
     "Конец периода": end,
     "Datum;von;bis": lambda start, n, day: f"{local(start, '%d.%m.%Y;%H')};{int(local(start, '%H')) + 1}",
     "Date;Hour": lambda start, n, day: local(start, "%Y-%m-%d;%H"),
+    **dict.fromkeys(("Till", "Finish time", "Gültig bis", "Jusqu'à", "Fecha y hora de fin", "Eindtijd"), end),
+    **dict.fromkeys(("Du;Au", "Batch start;Batch end", "Timestamp;Period end", "Start;Timestamp"), both),
+    **dict.fromkeys(("Gas day;Period", "Gas day;HE", "Flow day;Hour", "Datum (Gastag);Std."), numbered),
+    "Gas day;Hour;Timestamp": lambda start, n, day: f"{day};{n + 1};{local(start + HOUR)}",
+    "Gastag;Stunde;Uhrzeit": lambda start, n, day: f"{day};{n + 1};{local(start, '%H:%M Uhr')}",
+    "Journée gazière;Heures": lambda start, n, day: f"{day};{n + 1}",
+    "Gas day;Hour No": lambda start, n, day: f"{day};{local(start, '%H')}-{local(start + HOUR, '%H')}",
+    "Date;HE": lambda start, n, day: f"{local(start, '%Y-%m-%d')};{int(local(start, '%H')) + 1}",
+    "Date;Heure de fin": lambda start, n, day: local(start + HOUR, "%d/%m/%Y;%Hh%M"),
+    "Day;End time": lambda start, n, day: f"{local(start, '%Y-%m-%d')};{local(start + HOUR, '%H:%M')}",
+    "time": lambda start, n, day: f"{local(start)}-{local(start + HOUR, '%H:%M')}",
+    "Interval": lambda start, n, day: f"{start.isoformat()}/{(start + HOUR).isoformat()}",
 }
 
 
@@ -115,6 +131,9 @@ def test_rows_may_come_newest_first(read_as):
 
 def test_the_source_can_say_which_end(read_as):
     assert read_as(day_of("time", end), 'stamped = "end"')["A.volume"] == expected("2025-01-15")
+    assert read_as(day_of("Gas day;Hour", counted_like_a_clock), 'hours = "from-1"')["A.volume"] == expected(
+        "2025-01-15"
+    )
     named = 'gas_day_column = "D"\nhour_column = "N"'
     assert read_as(day_of("D;N", numbered), named)["A.volume"] == expected("2025-01-15")
 
@@ -134,6 +153,16 @@ DOUBTS = {
     ),
     "a header": (day_of("Period", end, column="flow [m3/h]"), "", "the header 'Period'"),
     "a title": ("Values are hour ending\n" + day_of("time", end, column="flow [m3/h]"), "", "the title"),
+    "a title of means": ("Stundenmittelwerte\n" + day_of("time", end, column="flow [m3/h]"), "", "the title"),
+    "a row of means": (day_of("time", end, column="flow\n;m3/h\n;Average"), "", "'Average' under the header"),
+    "an end among other words": (day_of("Batch close", end, column="flow [m3/h]"), "", "the header 'Batch close'"),
+    "a time that closes its gas day": (
+        day_of("Gas day;Time", FORMS["Gas day;End time"], column="flow [m3/h]"),
+        "",
+        "06:00 at the end of its 'Gas day'",
+    ),
+    "hours that are counted like a clock": (day_of("Gas day;Hour", counted_like_a_clock), "", "pass 06:00"),
+    "a gas day given once": ("Gas day;Hour;volume [m3]\n2025-01-15;1;1\n;2;2\n", "", "row 3: its gas day is empty"),
     "a contradiction": (day_of("End time", end), 'stamped = "start"', "correct one of the two"),
     "hours that could be the clock's": (HOURS_7_TO_9, "", "may count the day's hours"),
     "a date that could be the gas day": (day_of("Date;Hour", numbered), "", "set gas_day_column"),
@@ -227,6 +256,17 @@ def test_toa5_averages_are_stamped_at_their_end_and_its_samples_are_not(read_as)
     assert sampled["A.flow"][0] == ("2025-01-15 06:00:00", 1)
 
 
+def test_a_row_under_the_header_can_say_which_end(read_as):
+    assert read_as(day_of("time", end, column="volume\nend of period;m3"))["A.volume"] == expected("2025-01-15")
+    assert read_as(TOA5.format("Avg").partition("\n")[2]) == read_as(TOA5.format("Avg"))
+
+
+def test_samples_keep_their_times_beside_a_gas_day_an_hour_or_a_batch(read_as):
+    rows = "".join(f"2025-01-15;1;2025-01-01 06:00;2025-01-15 06:0{n};3600\n" for n in range(3))
+    found = read_as(f"Gas day;Hour;Start;time;flow [m3/h]\n{rows}")
+    assert found == {"A.flow": [(f"2025-01-15 05:0{n}:00", 1) for n in range(3)]}
+
+
 def test_a_long_table_has_periods_too(read_as):
     text = "Start,End,tag,value,unit\n" + "".join(
         f"2025-01-15T05:00Z,2025-01-15T05:{minutes}Z,{tag},2,{unit}\n"
@@ -248,18 +288,31 @@ def test_start_and_end_may_be_a_meters_index(read_as):
         "Datum;Uhrzeit;Betriebsdurchfluss [m³/h];Absolutdruck in bar;Temperatur (°C);Zählerstand [m³]",
         "DATUM;ZEIT;Volumenstrom [Bm³/h];Druck abs. [bar];Gastemperatur [°C];Zaehlerstand [m3]",
         "Date;Heure;Débit brut (m³/h);Pression absolue (bar);Température (°C);Index brut (m³)",
+        "Datum;Zeit;Ø Durchfluss in m³/h;Druck (Mittelwert) [bara];Temperatur [°C Mittel];Zählwerk [m3]",
+        "Date;Heure;Débit de gaz en m3/h;Pression mesurée (bar);Température gaz (°C);Compteur (m³)",
+        "Date;Time;Gas flow (m3 h-1);AvgPressure (bar);Temp [degC] (avg);Meter reading (m3)",
         "Fecha;Hora;Caudal [m³/h];Presión [bara];Temperatura [ºC];Contador [m³]",
     ],
 )
 def test_headers_in_german_french_and_spanish(read_as, header):
-    found = read_as(f"{header}\n15.01.2025;06:00;7200;4,5;10;17\n")
+    found = read_as(f"{header}\n15.01.2025;06:00;7200;4,5;10;17\n", 'stamped = "start"')
     at = "2025-01-15 05:00:00"
-    assert found == {
+    assert {name: series for name, series in found.items() if name not in ("A.period", "A.stamped")} == {
         "A.flow": [(at, 2)],
         "A.pressure": [(at, 4.5e5)],
         "A.temperature": [(at, 283.15)],
         "A.counter": [(at, 17)],
     }
+
+
+def test_months_in_french_and_spanish(read_as):
+    dates = ("15-ene-2025", "15 févr. 2025", "15 juin 2025", "15 juil. 2025", "15 août 2025", "15-dic-2025")
+    found = read_as("Fecha;flow [m3/h]\n" + "".join(f"{day} 12:00;1\n" for day in dates))
+    assert [int(time[5:7]) for time, _ in found["A.flow"]] == [1, 2, 6, 7, 8, 12]
+
+
+def test_a_semicolon_outranks_the_spaces_within_a_header(read_as):
+    assert read_as("Start;Gross flow (m3/h)\n2025-01-15 06:00:00;3600\n")["A.flow"] == [("2025-01-15 05:00:00", 1)]
 
 
 def test_a_gauge_name_is_held_against_the_transmitter(read_as):
@@ -269,7 +322,9 @@ def test_a_gauge_name_is_held_against_the_transmitter(read_as):
 
 
 def test_a_name_that_was_ignored_before_spoils_no_table(read_as):
-    found = read_as("time,flow [m3/h],pressure [kPa],Druck [bar],Mass,Gravity [API]\n2025-01-15 06:00,3600,500,5,1,2\n")
+    found = read_as(
+        "time,flow [m3/h],pressure [kPa],Druck [bar],Mass,Gravity [API],Gas alarm\n2025-01-15 06:00,3600,500,5,1,2,1\n"
+    )
     assert set(found) == {"A.flow", "A.pressure"}
 
 

@@ -81,6 +81,7 @@ FILES = {
     "HTML": page,
     "HTML, a bare table": lambda: page(opening=""),
     "HTML, in its declared code page": lambda: page(opening='<html><meta charset="windows-1252">').encode("cp1252"),
+    "HTML, below a line of text": lambda: page(opening="Monthly report\n"),
     "HTML, in UTF-16": lambda: page().encode("utf-16"),
     "HTML, with cells left open": lambda: page(cell="<TD NOWRAP><font>&nbsp;{}<!-- 9 --><style>b {{}}</style>"),
     "HTML, within a table for layout": lambda: "<table><tr><td>Menu</td><td>" + page(opening="") + "</td></tr></table>",
@@ -100,6 +101,24 @@ def test_a_page_gives_the_number_behind_a_rounded_one_and_a_date_for_every_row_t
     assert read_once(text, runs="A") == {
         "A.pressure": [("2025-10-24 04:00:00", 4921930), ("2025-10-24 05:00:00", 4924870)]
     }
+
+
+def test_the_text_above_a_table_is_its_title(read_once):
+    for text in (page(opening="<h1>All times in UTC</h1>"), page().replace("<tr>", "<caption>In UTC</caption><tr>", 1)):
+        assert "the title speaks of UTC" in read_once.refusal(text, runs="A")
+    assert "row 4" in read_once.refusal(page([*ROWS[:3], ["x", 1, 2], ROWS[3]], "<p>One<p>Two"), runs="A")
+
+
+def test_a_gas_day_that_is_given_once_stands_for_the_hours_below_it(read_once):
+    rows = [
+        ["Gas day", "Hour", "counter [m3]"],
+        ["2025-01-15", 1, 5],
+        ["", 2, 6],
+        ["2025-01-16", 1, 7],
+        ["", "Sum", 18],
+    ]
+    [first, second, third] = (datetime.fromisoformat(time) for time, _ in read_once(xls(rows), runs="A")["A.counter"])
+    assert [(later - first).total_seconds() / 3600 for later in (second, third)] == [1, 24]
 
 
 def test_a_page_that_breaks_off_waits_while_it_is_written_and_is_then_refused(read_once):

@@ -14,8 +14,9 @@ from gasledger.ingest.zones import DAY, SECOND
 from gasledger.station.sources import DateOrder
 
 _MONTH_NAMES = (
-    "jan янв січ", "feb фев лют", "mar mär mrz мар бер", "apr апр кві", "may mai мая май тра", "jun июн чер",
-    "jul июл лип", "aug авг сер", "sep сен вер", "oct okt окт жов", "nov ноя лис", "dec dez дек гру",
+    "jan ene янв січ", "feb fév fev фев лют", "mar mär mrz мар бер", "apr avr abr апр кві", "may mai мая май тра",
+    "jun juin июн чер", "jul juil июл лип", "aug aoû aou ago авг сер", "sep сен вер", "oct okt окт жов", "nov ноя лис",
+    "dec dez déc dic дек гру",
 )  # fmt: skip
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zа-яії]*"
@@ -31,6 +32,7 @@ _TIMESTAMP = (
     r"\s*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>[a-z]{0,5}\s*(?:[+-][\d:]{1,5})?))?$"
 )
 _COMPACT_FORMS = (
+    (r"^(.* \d\d?) ?h ?(\d\d)$", r"\1:\2"),
     (r"^((?:19|2\d)\d{6})(\d{4}|\d{6})$", r"\1T\2"),
     (r"^((?:19|2\d)\d\d)(\d\d)(\d\d)($|[T_ ])", r"\1-\2-\3\4"),
     (r"^(\d{4}-\d\d-\d\d[T_ ])(\d\d)(\d\d)(\d\d)", r"\1\2:\3:\4"),
@@ -43,12 +45,12 @@ DATE_SHAPE = (
     rf"(?i)^\s*{_WEEKDAY}(?:\d{{1,4}}[-./ ]\s?(?:\d\d?|{_MONTH})[-./, ]\s?\d|{_MONTH}\W+\d\d?\w*\W+\d\d|\d{{8}}T\d)"
 )
 """Text that starts like a date."""
-TIME_SHAPE = rf"{DATE_SHAPE}|^\s*(?:\d[\d.,e+]*\s*$|\d{{8}}|\d+[-./:]\d)"
+TIME_SHAPE = rf"{DATE_SHAPE}|^\s*(?:\d[\d.,e+]*\s*$|\d{{8}}|\d+[-./:]\d|\d\d?h\d\d$)"
 """What is meant as a timestamp, broken or not, unlike `Total` or `2880 rows`."""
 looks_like_date = re.compile(DATE_SHAPE).match
 looks_like_time = re.compile(TIME_SHAPE).match
-looks_like_clock = re.compile(r"(?i)(?:1899-12-3\d[T ])?\d{1,2}:\d\d|0?[.,]\d+$|0$|\d{6}$|\d\d?\.\d\d\.\d\d$").match
-has_clock = re.compile(r"\d[T_ ]+\d{1,2}[:.]?\d\d(?::|\.\d|\d\d\D|\s*[apAP]|$)|\d:\d\d").search
+looks_like_clock = re.compile(r"(?i)(?:1899-12-3\d[T ])?\d{1,2}[:h]\d\d|0?[.,]\d+$|0$|\d{6}$|\d\d?\.\d\d\.\d\d$").match
+has_clock = re.compile(r"\d[T_ ]+\d{1,2}[:.h]?\d\d(?::|\.\d|\d\d\D|\s*[apAP]|$)|\d:\d\d").search
 
 NO_ZONE = np.iinfo(np.int64).min
 _UNKNOWN_ZONE = NO_ZONE + 1
@@ -122,7 +124,7 @@ class DateFields:
 
 
 def _offset_of(label: str) -> int:
-    if not label:
+    if label in ("", "Uhr"):
         return NO_ZONE
     offset = zone_offset(label)
     return _UNKNOWN_ZONE if offset is None else offset * SECOND
@@ -171,7 +173,9 @@ def date_fields(texts: Array) -> DateFields:
         return np.array([convert(label) for label in labels], np.int64)[codes]
 
     def number(label: str) -> int:
-        return int(label) if label.isdigit() else _MONTHS.get(label[:3].casefold(), 0)
+        return (
+            int(label) if label.isdigit() else _MONTHS.get(label[:3].casefold()) or _MONTHS.get(label[:4].casefold(), 0)
+        )
 
     a, b, c = (_Part(each(name, number), each(name, lambda label: len(label) * label.isdigit())) for name in "abc")
     hour, minute, second = (each(name, number) for name in ("hour", "minute", "second"))

@@ -38,6 +38,7 @@ _DAMAGE = (
     pa.ArrowException,
 )
 _MARKUP = re.compile(r"(?is)<(?:!doctype html|html|head|body|meta|style|table|div|(?:\w+:)?workbook)\b")
+_BARE_TABLE = re.compile(r"(?i)(?![\[{])[^<]{0,500}(?:<[^<]{0,200}){0,20}?<table\b[^<]*<t(?:r|head|body)\b")
 _FOREIGN = {
     b"%PDF": "a PDF; export the readings as CSV",
     **dict.fromkeys(
@@ -128,12 +129,16 @@ class _Reader:
         encodings = text.encodings_for(start, self._vocabulary.source.encoding)
         opening = start.decode(encodings[0], "ignore").lstrip("\ufeff \t\r\n")
         table: Table
-        if opening.startswith("<") and _MARKUP.search(opening) and self._reads("HTML"):
+        if self.spec.edition > 1 and opening.startswith("MIME-Version:"):
+            raise GasledgerError("it is a web archive (mht); save it as xlsx or CSV")
+        is_page = _MARKUP.search(opening) if opening.startswith("<") else _BARE_TABLE.match(opening)
+        if is_page and self._reads("HTML"):
             yield from self._markup(content, start, encodings[0])
             return
         if self.spec.edition > 1 and re.match(r'(?://|```|/\*).*\n\s*(?:\[\s*)?\{\s*"', opening):
             raise GasledgerError("its JSON stands below a comment or a fence, which JSON does not allow; delete that")
         is_array = opening.startswith("[") and opening[1:].lstrip()[:1] in ("{", "]", "")
+        is_array |= self.spec.edition > 1 and re.match(r'\[\s*\[\s*"', opening) is not None
         if opening.startswith("{") or is_array:
             is_whole = is_array or (self.spec.edition > 1 and is_document(opening))
             form, self.layout.encoding = "JSON" if is_whole else "JSON Lines", encodings[0]

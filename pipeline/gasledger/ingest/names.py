@@ -12,7 +12,7 @@ import numpy as np
 from gasledger.core.arrays import Ints
 from gasledger.errors import GasledgerError
 from gasledger.ingest.readings import quoted
-from gasledger.ingest.spellings import channel_named, edge_named, kind_named, plain, role_named
+from gasledger.ingest.spellings import MEAN, channel_named, edge_named, kind_named, plain, role_named
 from gasledger.ingest.zones import clock_text
 from gasledger.station.channels import CHANNELS, Channel, channel_unit, fold_name
 from gasledger.station.sources import ReadSpec, RecordSpec, Source, Tag, fold_tag
@@ -40,6 +40,8 @@ _ROLE_NAMES = {
 _ROLES = {fold_name(name): role for role, names in _ROLE_NAMES.items() for name in names.split("|")}
 _OF_TIME = ("time", "date", "start", "end", "gas_day", "hour")
 _BRACKETED = (re.compile(r"(.*?)\s*\[([^\[]*)\]"), re.compile(r"(.*?)\s*\(((?:[^()]|\([^()]*\))*)\)"))
+_MEAN_BY_UNIT = re.compile(rf"(?i) ?[(\[](?:{MEAN})\.?[)\]]|[ ,]+(?:{MEAN})\.?(?=[)\]]$)")
+_SAYS_LINE = re.compile("(?i)actual|uncorr|betrieb|brut|l[ií]ne|flowing|(?:non?|sin) corr").search
 _KIND_WORD = re.compile(r"(?<![a-z])(?:(gauge)|absolute|abs)(?![a-z])|\((?:(g)|a)\)", re.IGNORECASE)
 _ZONE_WORD = re.compile(r"(.*?)[\s_]*((?:utc|gmt)(?:\s*[+-][\d:]+)?|local)[\s_]*(.*)", re.IGNORECASE)
 _QUALITY_OF = re.compile(r"(.+?)[\s_.:/-]+(?:quality|status|flag|q)", re.IGNORECASE)
@@ -88,6 +90,12 @@ def split_header(header: str, edition: int = READING_EDITION) -> tuple[str, str]
     (('Pressure', 'bar(g)'), ('temp', '°C'), ('t_with_1', ''))
     """
     text = " ".join(unicodedata.normalize("NFKC", header[:_LONGEST_NAME]).split())
+    if edition > 1:
+        if role_named(text) and not _BRACKETED[1].fullmatch(text):
+            return text, ""
+        text = _MEAN_BY_UNIT.sub("", text)
+        if (worded := re.fullmatch(r"(.+) (?:in|en) (\S+)", text)) and _is_unit(worded[2], edition):
+            return worded[1], worded[2]
     for pattern in _BRACKETED:
         if match := pattern.fullmatch(text):
             name, inside = match[1].rstrip(",_"), match[2].strip()
@@ -121,6 +129,8 @@ def role_of(header: str, edition: int = READING_EDITION) -> tuple[str | None, st
         zoned = _ZONE_WORD.fullmatch(remark.replace(",", " "))
         if edge := edge_named(zoned[1] + zoned[3] if zoned else remark):
             return edge, zoned[2] if zoned else ""
+        if role_named(remark) == "gas_day":
+            return "gas_day", ""
     if match := _ZONE_WORD.fullmatch(name):
         role = named(match[1] + match[3] if fold_name(match[1] + match[3]) else "time")
         if role in _OF_TIME:
@@ -187,10 +197,13 @@ class Vocabulary:
         found = _named_channel(self.split(header)[0], self.spec.runs, self.edition)
         return found and (found[0].name, found[1])
 
+    def is_component(self, header: str) -> bool:
+        return (named := self.named(header)) is not None and CHANNELS[named[0]].dimension == "fraction"
+
     def may_pass_over(self, header: str) -> bool:
         """Not a flow time, without which a mean would count for its whole period, nor a part of the gas."""
         named = self.named(header) if self.is_lesser_name(header) else None
-        return named is not None and named[0] != "flow_time" and CHANNELS[named[0]].dimension != "fraction"
+        return named is not None and named[0] != "flow_time" and not self.is_component(header)
 
     @property
     def is_mapped(self) -> bool:
@@ -215,6 +228,9 @@ class Vocabulary:
             channel, run, kind = named
         else:
             return None
+        if tag and tag.unit != "1" and unit_in_header == "1" and channel.dimension != "fraction":
+            # A logger's array, as in `Flow_Avg(1)`.
+            unit_in_header = ""
         if not unit_in_header and says_standard_conditions(last_word := re.split(r"[\s_]", name)[-1]):
             unit_in_header = last_word if re.search(r"3(?:/|$)", last_word) else ""
         try:
@@ -232,7 +248,7 @@ class Vocabulary:
 
     def _by_unit(self, channel: Channel, name: str, stated: list[str]) -> Channel:
         """A plain `volume` or `flow` whose unit says standard conditions, or a mass, is not at line conditions."""
-        if channel.name not in ("flow", "volume") or re.search("(?i)actual|uncorr|betrieb|brut|line|flowing", name):
+        if channel.name not in ("flow", "volume") or _SAYS_LINE(name):
             return channel
         for text in stated:
             if (unit := find_unit(text)) and unit.dimension == "mass flow" and channel.name == "flow":

@@ -18,6 +18,7 @@ from gasledger.ingest.names import (
     stray_component_error,
 )
 from gasledger.ingest.readings import Layout, listed, quoted
+from gasledger.ingest.spellings import edge_named
 from gasledger.ingest.timing import Timing, hints_and_formats, period_columns
 from gasledger.station.channels import fold_name
 from gasledger.station.sources import Source, fold_tag
@@ -176,6 +177,7 @@ def make_plan(head: Sequence[Row], vocabulary: Vocabulary, layout: Layout, *, na
         if date is not None and time not in roles.get("time", []):
             taken = f"{quoted(names[time])} is taken as the time of day"
             layout.warn(f"{taken}; time_column in [[sources]] can say otherwise")
+    known = [column for column in known if column != time or not timing.numbered]
     plan = Plan(names, [names, *subheaders], data_start, first_row, time, date, timing=timing)
     if vocabulary.edition > 1:
         hints_and_formats(timing, head, header, data_start, plan.time_columns, names)
@@ -183,6 +185,8 @@ def make_plan(head: Sequence[Row], vocabulary: Vocabulary, layout: Layout, *, na
     remarks = [vocabulary.role(names[column])[1] or bare_unit(cell_at(units, column)) for column in plan.time_columns]
     plan.time_remark = next((remark for remark in remarks if re.search(r"(?i)utc|gmt", remark)), remarks[-1])
     titles = head[: header or 0]
+    if edge_named(plan.time_remark) and not (timing.stamped or source.stamped) and not source.timezone:
+        raise GasledgerError(f"its time is marked {quoted(plan.time_remark)}; set stamped in a [[sources]] table")
     plan.title_mentions_utc = any(_states_utc(" ".join(row)) for row in titles)
     plan.run, plan.quality = _only(roles, "run", names), _only(roles, "quality", names)
     if is_long:

@@ -103,6 +103,8 @@ class RowSifter:
         else:
             stamp = " ".join(cell_text(row[column]) for column in self._plan.time_columns if column < len(row)).strip()
             cause = f"{quoted(stamp)} is not a time" if stamp else f"no time beside {quoted(first)}"
+            if self._plan.timing.gas_day and stamp[:1].isdigit() and not cell_text(row[self._key]):
+                raise RowError(number, "its gas day is empty; write it in every row")
         self._trailing.append((number, cause))
         if self._misshapen > 1 or len(self._trailing) > limits.TRAILING_ROWS:
             raise RowError(*self._trailing[0])

@@ -348,5 +348,6 @@ def _refuse_lost_seconds(readings: Readings) -> None:
     ):
         raise GasledgerError(
             f"many rows share a time, such as {clock_text(times[0])} UTC, yet differ in their values; the times "
-            "may have lost their seconds or hours in a spreadsheet, or the rows may need a 'run' column"
+            "may have lost their seconds or hours in a spreadsheet, "
+            "or the rows may need a 'run' column, or hour_column in a [[sources]] table"
         )

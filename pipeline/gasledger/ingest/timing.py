@@ -3,17 +3,24 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import time as time_of_day
 
 from gasledger.errors import GasledgerError
 from gasledger.ingest.batches import Row, cell_at
 from gasledger.ingest.dates import has_clock, looks_like_clock, looks_like_date, looks_like_time
 from gasledger.ingest.names import Vocabulary
 from gasledger.ingest.readings import listed, quoted
-from gasledger.ingest.spellings import speaks_of_a_period, speaks_of_an_end
+from gasledger.ingest.spellings import (
+    edge_named,
+    edge_within,
+    may_number_hours,
+    speaks_of_a_mean,
+    speaks_of_a_period,
+    speaks_of_an_end,
+    speaks_of_records,
+)
+from gasledger.ingest.times.clues import HOUR_NUMBER, keeps_step, range_pattern, side_by_number, sides_of_turn
 
-HOUR_NUMBER = r"^[Hh]?[Ee]?\s?(\d\d?)(?:[.,]0*)?\s?[Hh]?$"
-RANGE = r"^(?P<start>.*\d:\d\d\S*?)\s+(?:-|–|to|bis)\s+(?P<end>.*\d:\d\d.*)$"
-CLOCK_RANGE = r"^(?P<start>\d\d?:\d\d)\s*[-–]\s*(?P<end>\d\d?:\d\d)$"
 _TOA5_OVER_PERIOD = ("avg", "tot", "wvc")
 _is_midnight = re.compile(r".*[T ]0?0:00(?::00)?").fullmatch
 
@@ -25,6 +32,8 @@ class Timing:
     said_by: str = ""
     hint: str = ""
     """What suggests records of periods, without settling which end their time is."""
+    faint_hint: str = ""
+    """The same, where it says nothing against the start."""
     end: int | None = None
     end_date: int | None = None
     """The columns of the period's end, where the plan's time is its start."""
@@ -35,6 +44,8 @@ class Timing:
     numbered: bool = False
     """The plan's time column holds the numbers of hours."""
     bare_dates: bool = False
+    midnight_ends_date: bool = False
+    """00:00 follows 23:00 under the same date."""
     sampled: frozenset[str] = frozenset()
     """The columns that the format marks as momentary, among others that are means."""
 
@@ -48,6 +59,7 @@ def period_columns(names: Row, roles: dict[str, list[int]], data: Sequence[Row],
     if words.edition == 1:
         return None
     first = next((row for row in data if any(row)), [])
+    _roles_by_context(names, roles, data, first, words)
     _settle_roles(names, roles, data, first, words)
     starts, ends, days, hours, times, dates = (
         roles.get(role, []) for role in ("start", "end", "gas_day", "hour", "time", "date")
@@ -88,20 +100,74 @@ def period_columns(names: Row, roles: dict[str, list[int]], data: Sequence[Row],
         if not stamps:
             numbered = bool(re.match(HOUR_NUMBER, cell_at(first, edges[0])))
             return said(edges, Timing(role, numbered=numbered), *edge(edges, role))
-        if not words.source.time_column and role == "end":
-            return stamps[0], None, Timing(hint=f"the column {quoted(names[edges[0]])}")
+        if not words.source.time_column:
+            is_whole = len(edges) == 1 and _is_whole(cell_at(first, edges[0]), False)
+            if is_whole and not words.source.stamped and keeps_step(data, edges[0], stamps[0]):
+                return said(edges, Timing(role), edges[0], None)
+            if role == "end":
+                return stamps[0], None, Timing(hint=f"the column {quoted(names[edges[0]])}")
     if stamps:
-        return None
+        timing = _beside_gas_day(names, data, days, hours, stamps[0], words) if days and len(stamps) == 1 else None
+        return (stamps[0], None, timing) if timing and (timing.stamped or timing.hint or timing.faint_hint) else None
     clocks = [column for column in times if _is_clock(cell_at(first, column))]
     if date is not None and hours and not clocks:
         return said([date, *hours], Timing(numbered=True), hours[0], date)
     if days and len(clocks) > 1:
         raise _which(names, clocks, "time")
     if days and clocks:
-        return said(days + clocks, Timing(), clocks[0], days[0])
+        return said(days + clocks, _beside_gas_day(names, data, days, hours, clocks[0], words), clocks[0], days[0])
     if days and not any(map(looks_like_date, (cell_at(first, column) for column in times))):
         return said(days, Timing(gas_day=True), days[0], None)
     return None
+
+
+def _beside_gas_day(
+    names: Row, data: Sequence[Row], days: list[int], hours: list[int], clock: int, words: Vocabulary
+) -> Timing:
+    """The gas day and the hour under which a time is listed can show which end of its period it is."""
+    if words.source.stamped:
+        return Timing()
+    opening = words.records.calendar.gas_day_start
+    sides = sides_of_turn(data, days[0], clock, opening)
+    if "within" in sides and _is_clock(next(cell for row in data if (cell := cell_at(row, clock)))):
+        raise GasledgerError(
+            f"within one gas day, the times under {quoted(names[clock])} pass {opening:%H:%M}, when the next begins; "
+            "correct gas_day_start, or in a [[sources]] table set stamped if they are times of day, or "
+            'hours = "from-1" or "from-0" if they count the day\'s hours'
+        )
+    side = side_by_number(data, hours[0], clock, opening) if hours else None
+    if not side and sides == {"end"}:
+        return Timing(hint=f"{opening:%H:%M} at the end of its {quoted(names[days[0]])}")
+    said_by = " and ".join(quoted(names[column]) for column in days + hours)
+    return Timing(side or None, said_by, faint_hint=said_by if side == "" else "")
+
+
+def _roles_by_context(
+    names: Row, roles: dict[str, list[int]], data: Sequence[Row], first: Row, words: Vocabulary
+) -> None:
+    """Names that mean a time only in the right company, and where no other column gives it."""
+    if roles.keys() & {"time", "start", "end", "hour"}:
+        return
+    taken = {column for columns in roles.values() for column in columns}
+    free = [column for column in range(len(names)) if column not in taken]
+    dated = [column for column in free if looks_like_date(cell_at(first, column))]
+    edges = {edge_within(names[column]): column for column in dated}
+    if len(dated) == 2 and edges.keys() == {"start", "end"} and "date" not in roles:
+        roles |= {str(role): [column] for role, column in edges.items()}
+    elif roles.keys() & {"date", "gas_day"}:
+        has_gas = any(words.is_component(name) for name in names if name != "HE")
+        for column in (column for column in free if re.match(HOUR_NUMBER, cell_at(first, column))):
+            # Hour ending, unless it is helium.
+            if names[column] == "HE" and not has_gas and not (words.is_mapped and words.knows("HE")):
+                roles.setdefault("end", []).append(column)
+            elif "gas_day" in roles and may_number_hours(names[column]) and _one_for_each_hour(data, column):
+                roles.setdefault("hour", []).append(column)
+
+
+def _one_for_each_hour(data: Sequence[Row], column: int) -> bool:
+    """As against the quarters of an hour, or the days of a month."""
+    numbers = {cell for row in data if (cell := cell_at(row, column)).isdigit()}
+    return 23 <= len(numbers) <= 25
 
 
 def _which(names: Row, columns: Sequence[int], role: str) -> GasledgerError:
@@ -150,7 +216,12 @@ def _settle_roles(names: Row, roles: dict[str, list[int]], data: Sequence[Row], 
                 move(column, role, None)
     for column in list(roles.get("hour", [])):
         cells = [cell for row in data[:3] if (cell := cell_at(row, column))]
-        if cells and not all(re.match(HOUR_NUMBER, cell) for cell in cells if cell[0].isdigit() or cell is cells[0]):
+        is_counted = words.source.hours in ("from-0", "from-1") and all(cell.endswith(":00") for cell in cells)
+        if (
+            cells
+            and not is_counted
+            and not all(re.match(HOUR_NUMBER, cell) for cell in cells if cell[0].isdigit() or cell is cells[0])
+        ):
             move(column, "hour", None if roles.get("time") else "time")
     # A bare date under `Start` or `End` belongs with a plain column of the time of day.
     for role in ("start", "end"):
@@ -166,36 +237,37 @@ def hints_and_formats(
 ) -> None:
     """Add what the cells, the titles and the format say."""
     time, titles = time_columns[-1], head[: header or 0]
+    subheaders = [] if header is None else head[header + 1 : data_start]
     cells = [cell for row in head[data_start:] if looks_like_time(cell := cell_at(row, time))]
     if cells and len(time_columns) == 1:
         dated = all(looks_like_date(cell) and not has_clock(cell) for cell in cells)
         timing.bare_dates = dated or (timing.gas_day and not any(_is_whole(cell, True) for cell in cells))
-    if cells and timing.end is None and (pattern := _range_pattern(cells)):
+    if cells and timing.end is None and (pattern := range_pattern(cells)):
         timing.stamped, timing.said_by, timing.range_pattern = "start", quoted(names[time]), pattern
-    elif header is not None and any(row[:1] == ["TOA5"] for row in titles):
-        _read_toa5(timing, names, head[header + 1 : data_start])
+    elif any(row[:1] == ["TOA5"] for row in titles) or any(row[:2] == ["TS", "RN"] for row in subheaders):
+        _read_toa5(timing, names, subheaders)
+    elif edge := next(filter(None, (edge_named(cell_at(row, time)) for row in subheaders)), None):
+        timing.stamped, timing.said_by = (
+            timing.stamped or edge,
+            timing.said_by or f"the row under {quoted(names[time])}",
+        )
+    elif mean := next((cell for row in subheaders for cell in row if speaks_of_a_mean(cell)), None):
+        timing.faint_hint = f"{quoted(mean)} under the header"
+    if timing.numbered and cells and re.search("[-–]", cells[0]):
+        timing.stamped = "start"
+    if len(time_columns) == 2 and not (timing.gas_day or timing.numbered or timing.stamped == "start"):
+        timing.midnight_ends_date = sides_of_turn(head[data_start:], time_columns[0], time, time_of_day(0)) == {"end"}
     if timing.stamped == "end" and timing.bare_dates:
         # The last day of a period, or the day after it.
         timing.stamped, timing.hint = None, f"a date under {timing.said_by}"
-    said = next((" ".join(filter(None, row)) for row in titles if speaks_of_an_end(" ".join(row))), None)
-    if said:
-        timing.hint = timing.hint or f"the title {quoted(said)}"
+    for title in (" ".join(filter(None, row)) for row in titles):
+        if speaks_of_an_end(title):
+            timing.hint = timing.hint or f"the title {quoted(title)}"
+        elif speaks_of_records(title) and not title.startswith("TOA5"):
+            timing.faint_hint = timing.faint_hint or f"the title {quoted(title)}"
     for column in time_columns:
-        if speaks_of_a_period(names[column]):
+        if speaks_of_a_period(names[column]) or edge_within(names[column]) == "end":
             timing.hint = timing.hint or f"the header {quoted(names[column])}"
-
-
-def _range_pattern(cells: Sequence[str]) -> str:
-    """`06:00-07:00` could also be a time with its offset, which would not keep step with the time."""
-    if all(re.match(RANGE, cell) for cell in cells):
-        return RANGE
-    for cell in cells:
-        if not (match := re.match(CLOCK_RANGE, cell)):
-            return ""
-        start, end = (int(part[:-3]) * 60 + int(part[-2:]) for part in match.groups())
-        if (end - start) % 1440 > 120:
-            return ""
-    return CLOCK_RANGE
 
 
 def _read_toa5(timing: Timing, names: Row, subheaders: Sequence[Row]) -> None:

@@ -116,9 +116,9 @@ _VOLUME_SPELLINGS = {
 }
 _MASS_SPELLINGS = {"kg": ("kg",), "t": ("t", "tonne", "tonnes"), "lb": ("lb", "lbm", "lbs")}
 _RATE_SPELLINGS = {
-    "s": ("/s", "/sec"),
+    "s": ("/s", "/sec", " s-1"),
     "min": ("/min",),
-    "h": ("/h", "/hr", "/hour", "/hora", "/heure"),
+    "h": ("/h", "/hr", "/hour", "/hora", "/heure", " h-1", " hr-1"),
     "d": ("/d", "/day", "/j", "/jour", "/día", "/dia", "/Tag"),
 }
 _FIELD_SPELLINGS = {
@@ -157,7 +157,8 @@ _CYRILLIC = {
     **{"мол": "mol", "моль": "mol", "об": "vol", "нм": "nm", "стм": "sm", "тысм": "1000m", "тисм": "1000m"},
 }
 _STANDARD_MARK = re.compile(
-    r"(?:std|st|norm|s|n)\.?(?=m3|ft3)|(?<=3)\(?(?:std|stp|st|norm|s|n)\)?(?=/|$)|\((?:std|stp|norm|s|n)\)|scf|scm"
+    r"(?:std|st|norm|s|n)\.?(?=m3|ft3)|(?<=3)\(?(?:std|stp|st|norm|s|n)\)?(?=/|$)|\((?:std|stp|norm|s|n)\)|scf|scm|"
+    r"\(?i\.n\.\)?"
 )
 _KIND_MARKS: dict[str, PressureKind] = {
     **dict.fromkeys(("g", "(g)", "gauge", "(gauge)"), "gauge"),

@@ -253,7 +253,7 @@ def test_a_wrong_parameter_fails_at_once(airflow, site, parameters, message):
 def test_the_audit_names_an_altered_original(airflow, site):
     site.station(station="sound").deliver("flow.csv", flow_table(), "sound")
     delivered = site.station(station="altered").deliver("flow.csv", flow_table(flow=2000), "altered")
-    site.deliver("later.csv", flow_table("2025-01-20T06:00:00Z"), "altered")
+    site.deliver("later.csv", flow_table("2025-04-20T06:00:00Z"), "altered")
     site.run()
     [original] = (site.root / "lake/originals").rglob(hashlib.sha256(delivered.read_bytes()).hexdigest())
     original.write_bytes(original.read_bytes().replace(b",2000,", b",2001,", 1))

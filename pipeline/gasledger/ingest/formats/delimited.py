@@ -24,6 +24,7 @@ from gasledger.ingest.readings import Layout, quoted
 from gasledger.ingest.rows import RowSifter, gather
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|[+-]\d\d:?\d\d)?")
+_WHOLE_TIME = re.compile(r"[\d./-]+[T ]\d\d?:\d\d[^,;\t|]*(?:[,;\t|](?!.*\d(?::\d\d|[./-]\d+[./-]\d))|$)")
 _GAPS = re.compile(r"\s+(?![\s\[(])(?![^\[\]]{0,20}\])")
 _GAPS_OUTSIDE_TIMES = re.compile(_GAPS.pattern + r"(?!\d\d?:\d\d)")
 _LINES_COMPARED = 100
@@ -69,10 +70,19 @@ _Trial = tuple[tuple[int, ...], str, _Dialect, list[list[str]]]
 """One way to read the first lines: its rank, encoding, dialect and rows."""
 
 
+def _is_delimited(names: Row) -> bool:
+    """Whether a header that was split at its spaces has another delimiter, as `Time;Gas flow [m3/h]` has."""
+    return names[0].endswith(",") or any(
+        re.search(r"[;|]|\w,[^\W\d]", re.split(r"[\[(]", name)[0]) for name in names[:2]
+    )
+
+
 def _trials(lines: list[str], encoding: str, vocabulary: Vocabulary) -> list[_Trial]:
     def trial(dialect: _Dialect, lines: list[str]) -> _Trial:
         head = dialect.rows(lines)
         rank, header = find_header(head, vocabulary)
+        if dialect.gaps and header is not None and vocabulary.edition > 1 and _is_delimited(head[header]):
+            rank, header = (0,), None
         # With nothing recognised, the way that gives most columns makes the most useful message.
         width = max(map(len, head), default=0) if header is None and not dialect.gaps else 0
         return (*rank, width, _understood(head, header, vocabulary)), encoding, dialect, head
@@ -82,7 +92,8 @@ def _trials(lines: list[str], encoding: str, vocabulary: Vocabulary) -> list[_Tr
     # Most files open with a header and go on with data, and need no closer look.
     opening = lines[:_OPENING_LINES]
     if len(opening) == _OPENING_LINES and all(map(looks_like_date, opening[1:])):
-        lines = opening
+        # With the day in a column of its own, the rows at its end tell how the times are meant.
+        lines = lines if vocabulary.edition > 1 and not _WHOLE_TIME.match(opening[1]) else opening
     trials = [trial(dialect, lines) for dialect in present if not dialect.gaps]
     if not any(rank[0] > 1 for rank, *_ in trials):
         trials += [trial(dialect, lines) for dialect in present if dialect.gaps]
@@ -199,7 +210,8 @@ class DelimitedText:
         }
         if decimal:
             typed |= dict.fromkeys(plan.number_columns, pa.float64())
-        if plan.date is None and not self._source.time_format and (iso := _ISO.fullmatch(plan.first_row[plan.time])):
+        is_plain = plan.date is None and not self._source.time_format and not plan.timing.range_pattern
+        if is_plain and (iso := _ISO.fullmatch(plan.first_row[plan.time])):
             typed[plan.time] = pa.timestamp("us", "UTC" if iso[1] else None)
         has_quotes = block.find(b'"', start) >= 0
         for types in (typed, as_text | {plan.time: typed[plan.time]}, as_text):

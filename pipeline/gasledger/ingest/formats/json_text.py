@@ -154,10 +154,21 @@ def json_document(
 
 def _objects(document: _Document) -> Iterator[Record]:
     in_array = False
+    names: list[str] | None = None
     while char := document.peek():
         if char == "," or char == "[]"[in_array]:
             in_array ^= char != ","
             document.skip()
+        elif char == "[":
+            # An array of rows, of which the first has the names.
+            row = document.value()
+            assert isinstance(row, list)
+            if names is None and all(isinstance(name, str) for name in row):
+                names = row
+            elif names is None or len(row) != len(names):
+                raise document.fault("an array of rows needs a first row of names, and a cell for each in every row")
+            else:
+                yield _without_twins(list(zip(names, row, strict=True)))
         elif char == "{":
             record = document.value()
             assert isinstance(record, dict)

@@ -20,6 +20,7 @@ from gasledger.station.sources import Source
 
 _CHARSET = re.compile(rb"""(?i)<(?:meta|\?xml)[^>]{0,200}?(?:charset|encoding)\s*=\s*["']?([\w-]+)""")
 _UNSEEN = ("script", "style", "comment")
+_TITLES, _TITLE_LENGTH = 10, 2000
 _PLAIN_NUMBER = re.compile(r"[-+−]?[\d.,\s']+(?:[eE][-+]?\d+)?")
 
 
@@ -36,6 +37,7 @@ def declared_encoding(start: bytes) -> str | None:
 @dataclass
 class _Grid:
     name: str
+    titles: list[str]
     rows: list[list[object]] = field(default_factory=list)
     width: int = 0
     text: list[str] | None = None
@@ -85,7 +87,7 @@ class _Collector:
         self.done: list[_Grid] = []
         self.open: list[_Grid] = []
         self._depth = self._unseen = self._rows = self._width = 0
-        self._sheet = ""
+        self._sheet, self._prose = "", ""
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
         self._depth += 1
@@ -98,7 +100,8 @@ class _Collector:
         elif tag == "worksheet":
             self._sheet = own.get("name", "")
         elif tag == "table":
-            self.open.append(_Grid(self._sheet or str(len(self.done) + len(self.open) + 1)))
+            name = self._sheet or str(len(self.done) + len(self.open) + 1)
+            self.open.append(_Grid(name, [] if self._sheet else self._titles()))
         elif grid and (tag in ("tr", "row") or (tag in ("td", "th", "cell") and not grid.rows)):
             grid.close_cell()
             grid.rows.append([])
@@ -109,13 +112,20 @@ class _Collector:
             grid.text, grid.attributes = [], own
         elif grid and tag == "data":
             grid.attributes |= own
-        elif tag in ("br", "p", "div"):
-            self.data(" ")
+        elif tag in ("br", "p", "div", "h1", "h2", "h3", "h4", "caption"):
+            self.data("\n")
+
+    def _titles(self) -> list[str]:
+        """The lines of text since the last table, which can say what its times are."""
+        lines, self._prose = self._prose.split("\n"), ""
+        return [" ".join(line.split()) for line in lines if line.strip()][-_TITLES:]
 
     def end(self, tag: str) -> None:
         self._depth, tag = self._depth - 1, _local(tag)
         if tag in _UNSEEN:
             self._unseen -= 1
+        elif self.open and tag == "caption":
+            self.open[-1].titles += self._titles()
         elif self.open and tag in ("td", "th", "cell", "tr", "row", "table"):
             grid = self.open[-1]
             grid.close_cell()
@@ -125,8 +135,12 @@ class _Collector:
                 self.done.append(self.open.pop())
 
     def data(self, text: str) -> None:
-        if self.open and not self._unseen and (cell := self.open[-1].text) is not None:
+        if self._unseen:
+            return
+        if self.open and (cell := self.open[-1].text) is not None:
             cell.append(text)
+        elif text == "\n" or text.strip():
+            self._prose = (self._prose + text)[-_TITLE_LENGTH:]
 
     def close(self) -> None:
         pass
@@ -143,12 +157,14 @@ class MarkupTable:
 
     def __init__(self, grid: _Grid, source: Source, *, is_sparse: bool) -> None:
         self._rows = [[*row, *[""] * (grid.width - len(row))] for row in grid.rows] if is_sparse else grid.rows
-        self._source = source
+        self._rows[:0] = [[title] for title in grid.titles]
+        self._source, self._first_number = source, 1 - len(grid.titles)
         self.head: Sequence[Row] = [list(map(cell_text, row)) for row in self._rows[: limits.HEAD_ROWS]]
 
     def batches(self, plan: Plan, layout: Layout, decimal: str | None) -> Iterator[Batch]:
         sifter = RowSifter(plan, layout, self._source.time_format)
-        yield from gather(sifter.sift(islice(enumerate(self._rows, 1), plan.data_start, None)), plan, typed=True)
+        rows = islice(enumerate(self._rows, self._first_number), plan.data_start, None)
+        yield from gather(sifter.sift(rows), plan, typed=True)
         sifter.finish()
 
 

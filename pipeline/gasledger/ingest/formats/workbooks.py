@@ -18,7 +18,7 @@ from gasledger.ingest.batches import Batch, Row
 from gasledger.ingest.formats.archives import open_member
 from gasledger.ingest.plan import Plan
 from gasledger.ingest.readings import Layout, listed, quoted
-from gasledger.ingest.rows import RowSifter, cell_text, check_cells, gather
+from gasledger.ingest.rows import NumberedRow, RowSifter, cell_text, check_cells, gather
 from gasledger.station.sources import Source, fold_tag
 
 _COLUMN_LETTERS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
@@ -128,9 +128,20 @@ class Sheet:
 
     def batches(self, plan: Plan, layout: Layout, decimal: str | None) -> Iterator[Batch]:
         sifter = RowSifter(plan, layout, self._source.time_format)
-        rows = islice(enumerate(self._rows(), 1), plan.data_start, None)
+        rows: Iterator[NumberedRow] = islice(enumerate(self._rows(), 1), plan.data_start, None)
+        if plan.timing.gas_day and plan.date is not None:
+            rows = _with_days(rows, plan.date, plan.time)
         yield from gather(sifter.sift(rows), plan, typed=True)
         sifter.finish()
+
+
+def _with_days(rows: Iterator[NumberedRow], day: int, hour: int) -> Iterator[NumberedRow]:
+    """A report gives the gas day once, in a cell that is merged over its hours."""
+    above: object = ""
+    for number, row in rows:
+        if row[day] != "" or not cell_text(row[hour])[:1].isdigit():
+            above = row[day]
+        yield number, [*row[:day], above, *row[day + 1 :]]
 
 
 def sheets(path: Path, form: str, source: Source) -> Generator[tuple[str, Sheet], None, None]:

@@ -245,7 +245,8 @@ class Periods:
         means = [names[name] for name in signals if speaks_of_a_mean(names[name])]
         means = [name for name in means if name not in self._timing.sampled]
         amounts = [name for name in amounts if name in self._vocabulary.records.meter_channels]
-        if not (amounts or means or (signals and self._timing.hint)):
+        hint = self._timing.hint or self._timing.faint_hint
+        if not (amounts or means or (signals and hint)):
             yield readings
             return
         lengths = self._usual(readings.run, readings.time)
@@ -257,7 +258,7 @@ class Periods:
             yield readings
             return
         shown = listed([*means, *(names[name] for name in amounts)], most=3)
-        self._doubt = self._doubt or self._timing.hint or shown
+        self._doubt = self._doubt or self._timing.hint or shown or hint
         ends = [int(readings.time.min()), int((readings.time + lengths).max()), *self._doubted]
         self._doubted = [min(ends), max(ends)]
         yield from self._by_one_end(readings, names, "start")

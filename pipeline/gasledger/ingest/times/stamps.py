@@ -17,6 +17,7 @@ from gasledger.ingest.batches import PADDING, Batch, RowError, Survey, labels_of
 from gasledger.ingest.dates import NO_ZONE, ORDERS, DateFields, date_fields, zone_offset
 from gasledger.ingest.plan import Plan
 from gasledger.ingest.readings import Layout, quoted
+from gasledger.ingest.spellings import edge_named
 from gasledger.ingest.times.repeated_hour import RepeatedHours
 from gasledger.ingest.zones import DAY, clock_text, to_utc
 from gasledger.station.sources import NUMERIC_TIME_FORMATS, DateOrder, ReadSpec, Source
@@ -35,7 +36,7 @@ _NO_ZONE_REMARK = re.compile(r"(?i)|local(?: ?time)?|[mµμun]?s|sec\w*|iso.*|ep
 
 def _header_zone(remark: str, source: Source) -> tzinfo | None:
     """The zone that a header such as `time (UTC)` states."""
-    if _NO_ZONE_REMARK.fullmatch(remark):
+    if _NO_ZONE_REMARK.fullmatch(remark) or edge_named(remark):
         return None
     # In a header, CET often stands for the zone with its summer time, so only UTC and offsets are taken at their word.
     if re.match(r"(?i)utc|gmt|z$|[+-]", remark) and (offset := zone_offset(remark)) is not None:
@@ -197,6 +198,8 @@ class Times:
         date = pc.replace_substring_regex(date, r"[T ]0?0:00(?::00(?:\.0+)?)?$", "")
         clock = pc.replace_substring_regex(clock, r"^1899-12-3\d[T ]", "")
         date, clock = respelled(date, r"^\d{5}(?:[.,]0*)?$", _serial_date), respelled(clock, _FRACTION, _day_fraction)
+        if self._plan.timing.midnight_ends_date:
+            clock = pc.replace_substring_regex(clock, r"^0?0:00(?::00(?:\.0+)?)?$", "24:00")
         return pc.binary_join_element_wise(date, clock, text_array([" "])[0])
 
     def _by_number(self, texts: Array, batch: Batch) -> tuple[Ints, Bools]:

@@ -35,6 +35,8 @@ def guess_channel(name: str, unit_text: str) -> str | None:
     ['flow', 'standard_volume', 'differential_pressure', None]
     """
     words = [plain(word) for word in re.findall(r"[^\W\d_]+", name)]
+    if words in (["err"], ["error"], ["error", "code"], ["fehler"]):
+        return "status"
     unit = find_unit(unit_text) or find_unit(without_standard_mark(unit_text))
     if any(map(_NOT_A_READING.fullmatch, words)) or (unit_text and not unit):
         return None
