@@ -2,9 +2,12 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,8 +29,27 @@ def always() -> bool:
     return True
 
 
-def ordered_map(work: Callable[[Item], Result], items: Iterable[Item], go_on: GoOn = always) -> Iterator[Result]:
+def ordered_map(
+    work: Callable[[Item], Result], items: Sequence[Item], go_on: GoOn = always, *, threads: bool = True
+) -> Iterator[Result]:
     """Like `map`, working a bounded way ahead of the consumer."""
+    # The work is spread over the cores already, so BLAS must not spread it again.
+    with _libraries().limit(limits=1):
+        if threads and len(items) > 1:
+            yield from _on_threads(work, items, go_on)
+            return
+        for number, item in enumerate(items):
+            if number and not go_on():
+                return
+            yield work(item)
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _on_threads(work: Callable[[Item], Result], items: Sequence[Item], go_on: GoOn) -> Iterator[Result]:
     # One long item must not leave the other threads idle. Work that may have to make way cannot be queued so deep.
     depth = 4 * _THREADS if go_on is always else _THREADS
     with ThreadPoolExecutor(_THREADS) as pool:

@@ -4,54 +4,100 @@ import hashlib
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import cached_property
 
 import numpy as np
+from sqlalchemy import Connection, delete, select
 
+from gasledger.core.arrays import Ints
 from gasledger.metering.check.digest import Digest
 from gasledger.metering.edits.edit import Edit
 from gasledger.metering.reach import reach_of
 from gasledger.station.station import Station
-from gasledger.store.lake.segments import Segment
+from gasledger.store.lake.segments import Segment, newest_reading
+from gasledger.store.tables.review import digests as table
 from gasledger.version import __version__
 
 # Enough for the look-back of the few stations that are computed at one time.
-_MOST_KEPT = 256
+_MOST_KEPT = 128
 _kept: OrderedDict[str, Digest] = OrderedDict()
 _lock = threading.Lock()
 
 
 class Digests:
-    """A digest is known by a stamp of all that it was made from, so a stale one is never found."""
+    """Those of a span of time. One is known by a stamp of all that it was made from, so a stale one is never found.
 
-    def __init__(self, station: Station, edition: int, edits: Sequence[Edit], segments: Sequence[Segment]) -> None:
-        self._made_from = f"{__version__} {edition} {station.sha256}"
-        self._reach, self._edits, self._segments = reach_of(station), edits, segments
-        self._first, self._last = np.array([(s.first_time, s.last_time) for s in segments], np.int64).reshape(-1, 2).T
+    With `connect`, the newest ones also outlast the process, in the database.
+    """
 
-    def __call__(self, start: int, end: int, make: Callable[[], Digest]) -> Digest | None:
+    def __init__(
+        self,
+        station: Station,
+        edition: int,
+        edits: Sequence[Edit],
+        span: tuple[int, int],
+        find: Callable[[int, int], Sequence[Segment]],
+        connect: Callable[[], AbstractContextManager[Connection]] | None,
+    ) -> None:
+        self._station_id, self._made_from = station.id, f"{__version__} {edition} {station.sha256}"
+        self._reach, self._edits, self.span, self._find, self._connect = reach_of(station), edits, span, find, connect
+        self._used: dict[tuple[int, int], tuple[str, Digest]] = {}
+
+    @cached_property
+    def segments(self) -> list[Segment]:
+        return list(self._find(*self.span))
+
+    def __call__(self, start: int, end: int, make: Callable[[], Digest], *, is_at_hand: bool = False) -> Digest | None:
         if (stamp := self._stamp(start, end)) is None:
             return None
         with _lock:
             found = _kept.get(stamp)
-        found = found or make()
+        if found is None:
+            found = make() if is_at_hand or stamp not in self._stored else Digest.unpacked(self._stored[stamp])
         with _lock:
             _kept[stamp] = found
             _kept.move_to_end(stamp)
             if len(_kept) > _MOST_KEPT:
                 _kept.popitem(last=False)
+        self._used[start, end] = stamp, found
         return found
+
+    def keep(self, connection: Connection, before: int) -> None:
+        """Stores those that the next new readings will be judged against. The newest day's is still changing."""
+        newest, mine = newest_reading(connection, self._station_id) or before, table.c.station == self._station_id
+        oldest = newest - self._reach.learned
+        wanted = {start: used for (start, end), used in self._used.items() if oldest <= start and end < before}
+        stored = set(connection.scalars(select(table.c.stamp).where(mine))) if wanted else set()
+        rows = [
+            {"station": self._station_id, "start_time": start, "stamp": stamp, "content": digest.packed()}
+            for start, (stamp, digest) in wanted.items()
+            if stamp not in stored
+        ]
+        if rows:
+            is_outdated = (table.c.start_time < oldest) | table.c.start_time.in_([row["start_time"] for row in rows])
+            connection.execute(delete(table).where(mine, is_outdated))
+            connection.execute(table.insert(), rows)
+
+    @cached_property
+    def _stored(self) -> dict[str, bytes]:
+        if self._connect is None:
+            return {}
+        query = select(table.c.stamp, table.c.content).where(table.c.station == self._station_id)
+        with self._connect() as connection:
+            return dict(connection.execute(query.where(table.c.start_time.between(*self.span))).all())
+
+    @cached_property
+    def _bounds(self) -> Ints:
+        return np.array([(s.first_time, s.last_time) for s in self.segments], np.int64).reshape(-1, 2).T
 
     def _stamp(self, start: int, end: int) -> str | None:
         """None where there are no readings."""
-        if not ((self._first < end) & (self._last >= start - self._reach.stands)).any():
+        begins, ends = self._bounds
+        if not ((begins < end) & (ends >= start - self._reach.stands)).any():
             return None
         first, last = start - self._reach.near_back, end + self._reach.near_ahead
-        near = [self._segments[n] for n in np.flatnonzero((self._first < last) & (self._last >= first)).tolist()]
-        parts = (
-            self._made_from,
-            start,
-            end,
-            [(s.path, s.row_group) for s in near],
-            [e for e in self._edits if e.overlaps(first, last)],
-        )
+        near = [self.segments[n] for n in np.flatnonzero((begins < last) & (ends >= first)).tolist()]
+        edits = [edit for edit in self._edits if edit.overlaps(first, last)]
+        parts = self._made_from, start, end, [(s.path, s.row_group) for s in near], edits
         return hashlib.sha256(repr(parts).encode()).hexdigest()

@@ -1,24 +1,32 @@
-"""Drains a station's queue: computes each pending gas day outside any lock, then commits it under one."""
+"""Drains a station's queue: computes stretches of pending gas days outside any lock, then commits each under one."""
 
-from collections.abc import Container
+import itertools
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 
-from threadpoolctl import threadpool_limits
+from sqlalchemy import Connection
 
 from gasledger.compute.revisions import record_results
 from gasledger.compute.snapshot import Snapshot, take_snapshot
-from gasledger.core.instants import FOREVER
+from gasledger.core.instants import DAY, FOREVER, microseconds
 from gasledger.errors import GasledgerError
+from gasledger.metering.intervals import whole_intervals
 from gasledger.metering.results.interval import Interval
-from gasledger.station.calendar import Period
+from gasledger.station.calendar import ONE_DAY, Calendar, Period
+from gasledger.station.station import Station
 from gasledger.store.database import DatabaseError
+from gasledger.store.ledger.billed import last_closed_day
+from gasledger.store.ledger.edits import active_edits
 from gasledger.store.ledger.station_files import recorded_station
 from gasledger.store.queue.pending import Work, finish, pending_days, work_for
 from gasledger.store.queue.provisional import retire_provisional
 from gasledger.store.workspace import Workspace
 from gasledger.workers import GoOn, Progress, always, no_progress, ordered_map
+
+# Days with few samples cost little but their queries and their commit, so they share those.
+_SAMPLES_AT_ONCE, _INTERVALS_AT_ONCE = 40_000, 1000
 
 
 @dataclass
@@ -31,7 +39,7 @@ class ComputeReport:
 
 @dataclass(frozen=True)
 class _Computed:
-    work: Work
+    works: list[Work]
     snapshot: Snapshot
     results: list[Interval]
 
@@ -49,51 +57,91 @@ def drain(
     report = ComputeReport()
     with workspace.database.reading() as connection:
         days = [day for day in pending_days(connection, station_id, until) if day not in leave]
-    while days:
-        overtaken, done = [], 0
-        # The days are already spread over the cores.
-        with threadpool_limits(1):
-            outcomes = ordered_map(partial(_compute, workspace, station_id, until), days, go_on)
-            for done, (day, computed) in enumerate(zip(days, outcomes, strict=False), 1):
-                if isinstance(computed, GasledgerError):
-                    report.failures.append(f"gas day {day}: {computed}")
-                    report.failed_days.add(day)
-                elif computed is not None and not _commit(workspace, computed, report):
-                    overtaken.append(day)
-                progress(f"{station_id}: computing", done, len(days))
-        if done < len(days):
+        if not days:
+            return report
+        station = recorded_station(connection, station_id)
+        stretches = list(_stretches(connection, station, days))
+    while stretches:
+        again: list[list[date]] = []
+        done, total = 0, sum(len(stretch) for stretch in stretches)
+        # Threads gain only where the arrays are so long that numpy works outside Python's lock.
+        compute, threads = partial(_compute, workspace, station_id, until), _days_at_once(station) == 1
+        outcomes = ordered_map(compute, stretches, go_on, threads=threads)
+        for stretch, computed in zip(stretches, outcomes, strict=False):
+            if isinstance(computed, GasledgerError) and len(stretch) == 1:
+                report.failures.append(f"gas day {stretch[0]}: {computed}")
+                report.failed_days.add(stretch[0])
+            elif isinstance(computed, GasledgerError) or (computed and not _commit(workspace, computed, until, report)):
+                again += [[day] for day in stretch]
+            progress(f"{station_id}: computing", done := done + len(stretch), total)
+        if done < total:
             report.is_cut_short = True
             break
-        days = overtaken
+        stretches = again
     return report
 
 
-def _compute(workspace: Workspace, station_id: str, until: int, day: date) -> _Computed | GasledgerError | None:
+def _days_at_once(station: Station) -> int:
+    runs = station.epochs[-1].settings.runs.values()
+    samples = sum(DAY / microseconds(run.meter.sample_period) for run in runs)
+    intervals = len(runs) * DAY / station.calendar.interval
+    return max(int(min(_SAMPLES_AT_ONCE / samples, _INTERVALS_AT_ONCE / intervals, 62)), 1)
+
+
+def _stretches(connection: Connection, station: Station, days: Sequence[date]) -> Iterator[list[date]]:
+    """A day that may be closed goes alone, for its edition; so does one under an edit, which is tried in and out."""
+    calendar, most, closed = station.calendar, _days_at_once(station), last_closed_day(connection, station.id)
+    edits = active_edits(connection, station.id, *calendar.span(Period(days[0], days[-1])))
+    together: list[date] = []
+    for day in days:
+        span = calendar.span(Period(day, day))
+        is_alone = most == 1 or (closed and day <= closed) or any(edit.overlaps(*span) for edit in edits)
+        if together and (is_alone or len(together) == most or day != together[-1] + ONE_DAY):
+            yield together
+            together = []
+        if is_alone:
+            yield [day]
+        else:
+            together.append(day)
+    if together:
+        yield together
+
+
+def _compute(
+    workspace: Workspace, station_id: str, until: int, stretch: list[date]
+) -> _Computed | GasledgerError | None:
     with workspace.database.reading() as connection:
-        work = work_for(connection, station_id, day, until)
-        if work is None:
+        if not (works := work_for(connection, station_id, stretch, until)):
             return None
-        # The checks judge a gas day as a whole, so a reading may change what is said of any other in it.
-        start, end = recorded_station(connection, station_id).calendar.span(Period(day, day))
-        span = min(start, work.start), max(min(end, until), work.end)
+        calendar = recorded_station(connection, station_id).calendar
+        span = _span(calendar, works, until)
         snapshot = take_snapshot(connection, station_id, *span, workspace.database.reading)
     try:
-        return _Computed(work, snapshot, snapshot.evaluate(workspace.lake))
+        return _Computed(works, snapshot, snapshot.evaluate(workspace.lake))
     except DatabaseError:
         raise
     except GasledgerError as error:
         return error
 
 
-def _commit(workspace: Workspace, computed: _Computed, report: ComputeReport) -> bool:
+def _span(calendar: Calendar, works: Sequence[Work], until: int) -> tuple[int, int]:
+    """The checks judge a gas day as a whole, so a reading may change what is said of any other in it."""
+    start, end = calendar.span(Period(works[0].gas_day, works[-1].gas_day))
+    first, last = min(start, *(work.start for work in works)), max(min(end, until), *(work.end for work in works))
+    return whole_intervals(calendar, first, last)
+
+
+def _commit(workspace: Workspace, computed: _Computed, until: int, report: ComputeReport) -> bool:
     """False if the results may be stale: the station file changed, or another worker took some of the work."""
-    snapshot, station = computed.snapshot, computed.snapshot.station
+    snapshot, station = computed.snapshot, computed.snapshot.recorded
     with workspace.database.writing(station.id) as connection:
-        if recorded_station(connection, station.id).text != station.text or not finish(
-            connection, station.id, computed.work
-        ):
+        is_current = recorded_station(connection, station.id).text == station.text
+        if not (is_current and finish(connection, station.id, computed.works, until)):
             return False
-        span = snapshot.start, snapshot.end
-        report.revisions += record_results(connection, station.id, span, computed.results, computed.work.cause)
-        retire_provisional(connection, station.id, span)
+        for cause, works in itertools.groupby(computed.works, lambda work: work.cause):
+            start, end = _span(station.calendar, list(works), until)
+            results = [interval for interval in computed.results if start <= interval.start < end]
+            report.revisions += record_results(connection, station, (start, end), results, cause)
+        retire_provisional(connection, station.id, (snapshot.start, snapshot.end))
+        snapshot.keep_digests(connection)
     return True

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 from sqlalchemy import Connection
@@ -11,10 +12,12 @@ from gasledger.compute.adjustments import propose_adjustment
 from gasledger.metering.results.columns import same_amount
 from gasledger.metering.results.interval import Interval
 from gasledger.metering.results.review import needs_a_look
+from gasledger.station.station import Station
 from gasledger.store.lake.published import mark_unpublished
 from gasledger.store.ledger import chain
+from gasledger.store.ledger.billed import last_closed_day
 from gasledger.store.ledger.day_sums import refresh_day_sums
-from gasledger.store.ledger.intervals import latest_revisions, to_row
+from gasledger.store.ledger.intervals import intervals_by_day, latest_revisions, to_row
 from gasledger.store.ledger.review import refresh_items
 from gasledger.store.tables.ledger import interval_revisions
 
@@ -55,35 +58,40 @@ def _close(old: Any, new: Any) -> bool:
 
 def _next_revision(old: Interval | None, new: Interval) -> Interval:
     if old is None:
-        return replace(new, revision=1)
+        new.revision = 1
+        return new
     # A revision that is made for another reason must not carry noise into a billed figure.
     kept = {name: amount for name, amount in old.quantities.items() if same_amount(amount, new.quantities[name])}
     return replace(new, revision=old.revision + 1, quantities=new.quantities | kept)
 
 
 def record_results(
-    connection: Connection, station: str, span: tuple[int, int], results: Sequence[Interval], cause: str
+    connection: Connection, station: Station, span: tuple[int, int], results: Sequence[Interval], cause: str
 ) -> int:
     """Make `results` the current intervals of a span, withdrawing any others. Returns the number of revisions."""
-    stored = {(old.run, old.start): (old, withdrawn) for old, withdrawn in latest_revisions(connection, station, *span)}
+    stored = {(old.run, old.start): (old, gone) for old, gone in latest_revisions(connection, station.id, *span)}
     rows, days = [], set()
+    current: dict[date, list[Interval]] = {}
     for new in results:
         old, withdrawn = stored.pop((new.run, new.start), (None, False))
         if old is None or withdrawn or differences(old, new):
-            rows.append(to_row(_next_revision(old, new)))
             days |= {new.gas_day, (old or new).gas_day}
+            old = _next_revision(old, new)
+            rows.append(to_row(old))
+        current.setdefault(old.gas_day, []).append(old)
     for old, withdrawn in stored.values():
         if not withdrawn:
             rows.append(to_row(replace(old, revision=old.revision + 1), withdrawn=True))
             days.add(old.gas_day)
-    if rows:
-        entry = chain.append(connection, station, "results", cause, {interval_revisions: rows})
-        mark_unpublished(connection, station, days)
-        for day in sorted(days):
-            refresh_day_sums(connection, station, day)
-            propose_adjustment(connection, station, day, entry)
     # Even without a revision: what holds a day also follows from the station file.
     doubtful = {interval.gas_day for interval in results if needs_a_look(interval)}
-    for day in sorted(days | doubtful):
-        refresh_items(connection, station, day, may_have_some=day in doubtful)
+    entry = chain.append(connection, station.id, "results", cause, {interval_revisions: rows}) if rows else 0
+    whole = intervals_by_day(connection, station.id, days | doubtful, current)
+    if rows:
+        mark_unpublished(connection, station.id, days)
+        refresh_day_sums(connection, station.id, {day: whole[day] for day in days})
+        closed = last_closed_day(connection, station.id)
+        for day in sorted(day for day in days if closed and day <= closed):
+            propose_adjustment(connection, station.id, day, entry)
+    refresh_items(connection, station, whole)
     return len(rows)

@@ -48,6 +48,7 @@ class Snapshot:
     cache: SegmentCache | None = None
     """Given for a glance at the running interval, which must be quick, and so goes without the checks of the past."""
     edition: int = EDITION
+    digests: Digests | None = None
 
     @property
     def station(self) -> Station:
@@ -63,16 +64,19 @@ class Snapshot:
         readings, choices = self._inputs(lake)
         return evaluate_edited(self.recorded, readings, self.edits, self.start, self.end, **choices)
 
+    def keep_digests(self, connection: Connection) -> None:
+        """Called with the commit of its results."""
+        if self.digests:
+            self.digests.keep(connection, self.end)
+
     def _inputs(self, lake: Lake) -> tuple[ReadingSource, dict[str, Any]]:
         def further(run: str, start: int, end: int) -> list[Segment]:
             return [*self.find(start, end), *self.unsealed]
 
         near, segments, screens = _near(self.recorded, self.start, self.end), self.segments, self.cache is None
         choices: dict[str, Any] = {"edition": self.edition, "screens": screens}
-        if screens and self.edition > 1:
-            near = _judged(self.recorded, self.start, self.end)
-            segments = list(self.find(*near))
-            choices["recall"] = Digests(self.recorded, self.edition, self.edits, segments)
+        if screens and self.digests:
+            near, segments, choices["recall"] = self.digests.span, self.digests.segments, self.digests
         cache = self.cache or SegmentCache(_CACHE_BYTES)
         return LakeReadings(lake, [*segments, *self.unsealed], Further(*near, further), cache), choices
 
@@ -108,7 +112,10 @@ def take_snapshot(
 
     edition = edition or edition_for(connection, station_id, station.calendar.day_of(start))
     edits = active_edits(connection, station_id, *far, entry)
-    return Snapshot(station, start, end, edits, find or find_stored, segments, edition=edition)
+    # Digests that are kept in the database are of the lake's readings.
+    judged, kept = _judged(station, start, end), None if find else connect
+    digests = Digests(station, edition, edits, judged, find or find_stored, kept) if edition > 1 else None
+    return Snapshot(station, start, end, edits, find or find_stored, segments, edition=edition, digests=digests)
 
 
 def edition_for(connection: Connection, station_id: str, day: date) -> int:

@@ -16,7 +16,7 @@ from gasledger.store.ledger import chain, station_files
 from gasledger.store.ledger.day_sums import refresh_day_sums
 from gasledger.store.ledger.deliveries import find_deliveries
 from gasledger.store.ledger.edits import active_edits
-from gasledger.store.ledger.intervals import stored_spans
+from gasledger.store.ledger.intervals import intervals_by_day, stored_spans
 from gasledger.store.queue.inbox_files import forget_seen
 from gasledger.store.queue.pending import enqueue
 from gasledger.store.tables import ledger as tables
@@ -55,7 +55,7 @@ def requeue(database: Database, station_id: str, period: Period, cause: str) -> 
         enqueue(connection, station_id, calendar, [calendar.span(Period(day, day)) for day in days], cause, renew=True)
         mark_unpublished(connection, station_id, days)
         for day in days:
-            refresh_day_sums(connection, station_id, day)
+            refresh_day_sums(connection, station_id, intervals_by_day(connection, station_id, [day]))
 
 
 def _queue_old_readings(connection: Connection, station_id: str, start: int, end: int) -> None:

@@ -34,7 +34,7 @@ def held_frame(
     until = np.minimum(np.append(stored.time[1:], FOREVER), stored.time + hold.span)
     if hold.ahead and len(until):
         last = int(stored.time[-1])
-        until[-1] = min(until[-1], _recorded_until(readings, run, last, min(until[-1], end), hold.ahead) + 1)
+        until[-1] = min(until[-1], _recorded_until(readings, run, last, min(int(until[-1]), end), hold.ahead) + 1)
     row, time, _ = grid_within(stored.time, until, hold.period, start, end)
     row, time = row[time >= start], time[time >= start]
     values, stands = {}, time == stored.time[row]

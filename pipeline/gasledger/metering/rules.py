@@ -3,6 +3,8 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -19,10 +21,13 @@ from gasledger.station.calendar import ONE_DAY
 from gasledger.station.settings import Settings
 from gasledger.station.station import Station
 
-# Gives the digest of a range of time, calling the function only if it has none that is still good.
-Recall = Callable[[int, int, Callable[[], Digest]], Digest | None]
 # What a meter's signal means hangs on these.
 _OF_SIGNAL = ("type", "sample_period", "bore", "throat", "paths")
+
+
+class Recall(Protocol):
+    def __call__(self, start: int, end: int, make: Callable[[], Digest], *, is_at_hand: bool = False) -> Digest | None:
+        """The digest of a range, None if it has no readings. It is made only if none is known that is still good."""
 
 
 @dataclass
@@ -52,8 +57,8 @@ class Rules:
         """Judges the windows of one piece, and tells them the verdicts. They are its `station`'s own, or a trial's."""
         start, calendar = windows[0].start, self.station.calendar
         survey = survey_of(windows, calendar.day_start(calendar.day_of(start)), self.edited)
-        if self.recall and is_own:
-            self.recall(start, survey.end, lambda: survey.today)
+        if is_own:
+            self._digest(start, survey.end, lambda: survey.today, is_at_hand=True)
         survey.past = self._past(start, survey.settings)
         screen(survey, self.edition)
         for window in windows:
@@ -68,19 +73,19 @@ class Rules:
         today = calendar.day_of(start)
         days = [today - back * ONE_DAY for back in range(microseconds(settings.checks.look_back) // DAY, -1, -1)]
         for day_start, end in itertools.pairwise(map(calendar.day_start, days)):
-            if end > since and (digest := self._digest(day_start, max(day_start, since), end)):
+            first = max(day_start, since)
+            if end > since and (digest := self._digest(first, end, partial(self._make, day_start, first, end))):
                 found.append(digest)
         return found
 
-    def _digest(self, day_start: int, start: int, end: int) -> Digest | None:
-        def make() -> Digest:
-            return survey_of(
-                windows_of(self.station, self.readings, [start, end], self.edition), day_start, self.edited
-            ).today
+    def _make(self, day_start: int, start: int, end: int) -> Digest:
+        windows = windows_of(self.station, self.readings, [start, end], self.edition)
+        return survey_of(windows, day_start, self.edited).today
 
+    def _digest(self, start: int, end: int, make: Callable[[], Digest], *, is_at_hand: bool = False) -> Digest | None:
         if (start, end) not in self._digests:
             if self.recall:
-                self._digests[start, end] = self.recall(start, end, make)
+                self._digests[start, end] = self.recall(start, end, make, is_at_hand=is_at_hand)
             else:
                 owners = ("", *self.station.settings_at(start).runs)
                 has_readings = any(self.readings.channels(owner, start, end) for owner in owners)

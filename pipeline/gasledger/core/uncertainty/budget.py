@@ -76,10 +76,13 @@ class Budget:
 
     def add(self, lines: Iterable[Line], station: str, interval: int, weight: float = 1.0) -> None:
         """Add the lines of the interval that starts at `interval`. A weight of -1 subtracts it, as in a balance."""
+        sums = self._sums
+        self._combined.clear()
         for source, scope, direction, random, divisor, a, b, c, d in lines:
             key = "" if scope == "shared" else station, source, direction, interval if random else None
             a, b, c, d = weight * a, weight * b, weight * c, weight * d
-            self._accumulate(key, [a, b, c, d, divisor * a, divisor * b, divisor * c, divisor * d])
+            values = [a, b, c, d, divisor * a, divisor * b, divisor * c, divisor * d]
+            sums[key] = list(map(add, sums[key], values)) if key in sums else values
 
     def merge(self, other: "Budget") -> None:
         for key, values in other._sums.items():
@@ -122,14 +125,15 @@ class Budget:
 
     def expanded(self, quantity: str, direction: Direction = "forward") -> float:
         """The expanded uncertainty, k = 2."""
-        return COVERAGE_FACTOR * self._root_sum_of_squares(QUANTITIES.index(quantity), direction)
+        return COVERAGE_FACTOR * self.combined(direction)[QUANTITIES.index(quantity)]
 
     def error_limit(self, quantity: str, direction: Direction = "forward") -> float:
         """The root sum of squares of the limits as stated, in the quantity's unit."""
-        return self._root_sum_of_squares(len(QUANTITIES) + QUANTITIES.index(quantity), direction)
+        return self.combined(direction)[len(QUANTITIES) + QUANTITIES.index(quantity)]
 
-    def _root_sum_of_squares(self, column: int, direction: Direction) -> float:
+    def combined(self, direction: Direction) -> list[float]:
+        """The standard uncertainty of each of `QUANTITIES`, and then the error limit of each."""
         if direction not in self._combined:
             rows = [values for (_, _, way, _), values in self._sums.items() if way == direction]
             self._combined[direction] = list(map(math.hypot, [0.0] * _WIDTH, *rows))
-        return self._combined[direction][column]
+        return self._combined[direction]

@@ -1,6 +1,8 @@
 """A gas day's readings, and the little of them that the checks of later days need."""
 
-from dataclasses import dataclass
+import itertools
+import json
+from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ SAME = 1e-10
 # A series of up to this length is kept whole, and so much of the end of a longer one.
 _WHOLE, _TAIL = 300, 60
 _ENOUGH_FOR_QUANTILES = 2000
+_OF_SERIES = (("time", "<i8"), ("follows", "?"))
 
 
 class Habits(NamedTuple):
@@ -153,3 +156,37 @@ class Digest:
     excerpts: dict[Key, Series]
     components: tuple[str, ...]
     analyses: Series | None
+
+    def packed(self) -> bytes:
+        """A line of JSON that says what follows it, and then the arrays' own bytes."""
+        series = [*self.excerpts.values(), *([] if self.analyses is None else [self.analyses])]
+        numbers = [*self.means.values(), *self.habits.values(), *(part.values.ravel() for part in series)]
+        arrays = (
+            np.concatenate([[], *numbers]).astype("<f8"),
+            *(np.concatenate([np.empty(0, kind), *(getattr(p, name) for p in series)]) for name, kind in _OF_SERIES),
+        )
+        keys = [list(table) for table in (self.means, self.habits, self.excerpts)]
+        heading = [astuple(self.blocks), *keys, self.components, list(map(len, series)), len(arrays[0])]
+        return b"\n".join((json.dumps(heading).encode(), b"".join(array.tobytes() for array in arrays)))
+
+    @classmethod
+    def unpacked(cls, content: bytes) -> "Digest":
+        heading, _, body = content.partition(b"\n")
+        place, *keys, components, lengths, count = json.loads(heading)
+        blocks, (of_means, of_habits, of_excerpts) = Blocks(*place), ([tuple(key) for key in part] for part in keys)
+        numbers = np.frombuffer(body, "<f8", count)
+        time = np.frombuffer(body, "<i8", sum(lengths), 8 * count)
+        follows = np.frombuffer(body, bool, offset=8 * (count + len(time)))
+        first = len(of_means) * blocks.count
+        last = first + len(of_habits) * len(Habits._fields)
+        means = dict(zip(of_means, numbers[:first].reshape(-1, blocks.count), strict=True))
+        habits = map(Habits._make, numbers[first:last].reshape(-1, len(Habits._fields)).tolist())
+        spans = [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(lengths, initial=0))]
+        values = numbers[last:]
+        excerpts = {key: Series(time[s], values[s], follows[s]) for key, s in zip(of_excerpts, spans, strict=False)}
+        analyses = None
+        if len(spans) > len(excerpts):
+            analyses = Series(
+                time[spans[-1]], values[spans[-1].start :].reshape(-1, len(components)), follows[spans[-1]]
+            )
+        return cls(blocks, means, dict(zip(of_habits, habits, strict=True)), excerpts, tuple(components), analyses)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from operator import add
 from typing import Any
 
-from gasledger.core.uncertainty.budget import Budget
+from gasledger.core.uncertainty.budget import COVERAGE_FACTOR, DIRECTIONS, QUANTITIES, Budget
 from gasledger.errors import GasledgerError
 from gasledger.metering.results.columns import (
     DECIMALS,
@@ -14,7 +14,6 @@ from gasledger.metering.results.columns import (
     QUANTITY_COLUMNS,
     REFERENCE_COLUMNS,
     TOTAL,
-    UNCERTAINTY_COLUMNS,
     Quality,
     quantity_column,
     to_decimal,
@@ -22,6 +21,9 @@ from gasledger.metering.results.columns import (
 from gasledger.metering.results.interval import Interval, ReferenceConditions
 
 _MEANS = ("pressure_kpa", "temperature_degc", "substituted_share")
+_OF_DIRECTION = {
+    d: [(quantity_column(q, d, "uncertainty"), quantity_column(q, d)) for q in QUANTITIES] for d in DIRECTIONS
+}
 
 
 class HalfRecomputed(GasledgerError):
@@ -124,15 +126,8 @@ class Tally:
         """The values of `FIGURE_COLUMNS`. Quantities are exact decimals."""
         amounts = {name: self.quantity(name) for name in QUANTITY_COLUMNS}
         row: dict[str, Any] = {name: to_decimal(amount) for name, amount in amounts.items()}
-        for name, (quantity, direction) in UNCERTAINTY_COLUMNS.items():
-            known = amounts[quantity_column(quantity, direction)] is not None
-            row[name] = round(self.budget.expanded(quantity, direction), DECIMALS) if known else None
-        for name, quantity in LIMIT_COLUMNS.items():
-            row[name] = _ratio(
-                100 * FIXED_POINT * self.budget.error_limit(quantity), amounts[quantity_column(quantity)]
-            )
+        row |= uncertainty_figures(self.budget, amounts)
         means = {name: _ratio(*(sums[:2] if sums[1] else sums[2:])) for name, sums in self._means.items()}
-        energy, volume = (self._both_directions(name) for name in ("energy_mj", "standard_volume_m3"))
         return row | {
             "quality": self.quality,
             "flags": " ".join(sorted(self.flags)),
@@ -141,13 +136,9 @@ class Tally:
             "substituted_share": means["substituted_share"],
             "pressure_kpa": means["pressure_kpa"],
             "temperature_degc": means["temperature_degc"],
-            "calorific_value_mj_m3": None if energy is None else _ratio(energy, volume),
+            "calorific_value_mj_m3": _calorific_value(amounts),
             **dict(zip(REFERENCE_COLUMNS, self.reference or (None, None, None), strict=True)),
         }
-
-    def _both_directions(self, column: str) -> int | None:
-        forward = self.quantity(column)
-        return None if forward is None else forward + (self.quantity(f"reverse_{column}") or 0)
 
 
 class StationTally:
@@ -180,6 +171,40 @@ class StationTally:
             self.tallies[TOTAL].add_missing((span - self.counted_span) * max(len(self.counted_runs), 1))
             self.counted_span = span
         return by_run | {TOTAL: self.tallies[TOTAL]}
+
+
+def uncertainty_figures(budget: Budget, amounts: Mapping[str, int | None]) -> dict[str, float | None]:
+    """The values of `UNCERTAINTY_COLUMNS` and `LIMIT_COLUMNS`, for quantities in fixed point."""
+    row: dict[str, float | None] = {}
+    for direction, columns in _OF_DIRECTION.items():
+        for (name, amount), size in zip(columns, budget.combined(direction), strict=False):
+            row[name] = None if amounts[amount] is None else size and round(COVERAGE_FACTOR * size, DECIMALS)
+    for name, quantity in LIMIT_COLUMNS.items():
+        row[name] = _ratio(100 * FIXED_POINT * budget.error_limit(quantity), amounts[quantity_column(quantity)])
+    return row
+
+
+def means_of_one(
+    conditions: Mapping[str, Any], amounts: Mapping[str, int | None], span: int
+) -> dict[str, float | None]:
+    """The means of `Tally.figures` for a single interval, rounded alike, and several times as quickly."""
+    weight = _in_both(amounts, "actual_volume_m3") or span
+    means = {name: None if conditions[name] is None else _ratio(conditions[name] * weight, weight) for name in _MEANS}
+    return means | {
+        "coverage": _ratio(conditions["coverage"] * span, span),
+        "flow_time_s": round(conditions["flow_time_s"], DECIMALS),
+        "calorific_value_mj_m3": _calorific_value(amounts),
+    }
+
+
+def _calorific_value(amounts: Mapping[str, int | None]) -> float | None:
+    energy = _in_both(amounts, "energy_mj")
+    return None if energy is None else _ratio(energy, _in_both(amounts, "standard_volume_m3"))
+
+
+def _in_both(amounts: Mapping[str, int | None], column: str) -> int | None:
+    forward = amounts[column]
+    return None if forward is None else forward + (amounts[f"reverse_{column}"] or 0)
 
 
 def _ratio(numerator: float, denominator: float | None) -> float | None:

@@ -4,7 +4,8 @@ import hashlib
 import os
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,7 @@ from gasledger.errors import GasledgerError
 from gasledger.station.site.locations import is_remote, local_folder, open_remote
 
 _CHUNK = 1 << 20
+_WAITERS = ThreadPoolExecutor(16)
 
 
 class LakeError(GasledgerError):
@@ -88,15 +90,26 @@ class Lake:
 
     def place(self, scratch: Path, key: str) -> None:
         """Make a scratch file the content of a key, durably and at once."""
+        self.flush([scratch])
+        self.place_flushed({key: scratch})
+
+    def flush(self, scratches: Collection[Path]) -> None:
+        """The slow half of `place`. Files that wait for the disk together share one wait."""
+        if self.folder is not None:
+            list(_WAITERS.map(_sync_file, scratches) if len(scratches) > 1 else map(_sync_file, scratches))
+
+    def place_flushed(self, scratches: Mapping[str, Path]) -> None:
         if self.folder is None:
-            fs.copy_files(str(scratch), self.path(key), fs.LocalFileSystem(), self.filesystem)
+            for key, scratch in scratches.items():
+                fs.copy_files(str(scratch), self.path(key), fs.LocalFileSystem(), self.filesystem)
             return
-        target = self.folder / key
-        _make_folder(target.parent)
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        scratch.replace(target)
-        _sync_folder(target.parent)
+        folders = [self.folder / name for name in {key.rpartition("/")[0] for key in scratches}]
+        for folder in folders:
+            _make_folder(folder)
+        for key, scratch in scratches.items():
+            scratch.replace(self.path(key))
+        for folder in folders:
+            _sync_folder(folder)
 
     @contextmanager
     def copy_of(self, content: Iterable[bytes], head_size: int = 0) -> Iterator[Original]:
@@ -135,6 +148,11 @@ def _make_folder(folder: Path) -> None:
         _make_folder(folder.parent)
         folder.mkdir(exist_ok=True)
         _sync_folder(folder.parent)
+
+
+def _sync_file(path: Path) -> None:
+    with path.open("rb+", buffering=0) as file:
+        os.fsync(file.fileno())
 
 
 def _sync_folder(folder: Path) -> None:

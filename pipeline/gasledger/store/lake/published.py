@@ -1,10 +1,13 @@
 """The current results as partitioned Parquet: one file per station and gas day, replaced whole when it changes."""
 
+import itertools
+import json
 import math
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from datetime import date
-from decimal import Decimal
+from operator import itemgetter
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -16,11 +19,12 @@ from gasledger.arrow import INSTANT, list_array
 from gasledger.core.uncertainty.budget import QUANTITIES
 from gasledger.metering.results.columns import FIGURE_COLUMNS, quantity_column
 from gasledger.metering.results.interval import Interval
-from gasledger.metering.results.tally import Tally
 from gasledger.station.calendar import Period
 from gasledger.store.database import Database
 from gasledger.store.lake.files import Lake
-from gasledger.store.ledger.intervals import current_intervals
+from gasledger.store.ledger import chain
+from gasledger.store.ledger.intervals import current_rows, figures_of_row, to_row
+from gasledger.store.tables.accounts import day_sums
 from gasledger.store.tables.work import unpublished
 
 _KEY_FIELDS = [
@@ -32,6 +36,8 @@ _KEY_FIELDS = [
     ("in_total", pa.bool_()),
     ("revision", pa.int32()),
 ]
+_keys_of = itemgetter("station", "run", "gas_day", "start_time", "end_time", "in_total", "revision")
+_FILTERED_BY = ["gas_day", "start"]
 SCHEMAS = {
     "intervals": pa.schema(
         _KEY_FIELDS + [(name, pa.string() if name in ("quality", "flags") else pa.float64()) for name in FIGURE_COLUMNS]
@@ -45,28 +51,51 @@ SCHEMAS = {
 }
 
 
-def mark_unpublished(connection: Connection, station: str, days: Iterable[date]) -> None:
-    for day in days:
-        _unmark(connection, station, day)
-        connection.execute(unpublished.insert(), {"station": station, "gas_day": day})
+def mark_unpublished(connection: Connection, station: str, days: Collection[date]) -> None:
+    if days:
+        _unmark(connection, station, days)
+        connection.execute(unpublished.insert(), [{"station": station, "gas_day": day} for day in set(days)])
 
 
-def _unmark(connection: Connection, station: str, day: date) -> None:
-    connection.execute(delete(unpublished).where(unpublished.c.station == station, unpublished.c.gas_day == day))
+def _unmark(connection: Connection, station: str, days: Collection[date]) -> None:
+    connection.execute(delete(unpublished).where(unpublished.c.station == station, unpublished.c.gas_day.in_(days)))
 
 
 def publish(database: Database, lake: Lake, station: str) -> int:
     """Rewrite the files of every gas day that changed, and return how many days that was."""
     with database.reading() as connection:
         days = sorted(connection.scalars(select(unpublished.c.gas_day).where(unpublished.c.station == station)))
-    for day in days:
-        # Under the station's lock, so that an older state can never replace a newer one.
-        with database.writing(station) as connection:
-            intervals = list(current_intervals(connection, station, Period(day, day)))
-            for name, rows in _rows(intervals).items():
-                _replace(lake, _key(name, station, day), name, rows)
-            _unmark(connection, station, day)
+    for _, of_month in itertools.groupby(days, lambda day: day.replace(day=1)):
+        for _, neighbours in itertools.groupby(enumerate(of_month), lambda pair: pair[1].day - pair[0]):
+            together = [day for _, day in neighbours]
+            while not _publish(database, lake, station, together):
+                pass
     return len(days)
+
+
+def _publish(database: Database, lake: Lake, station: str, days: Sequence[date]) -> bool:
+    """The files are written outside any lock. False if a day was revised meanwhile."""
+    with database.reading() as connection:
+        entry = chain.head(connection, station).entry
+        rows = list(current_rows(connection, station, Period(days[0], days[-1])))
+    tables = {_key(name, station, day): table for name in SCHEMAS for day, table in _tables(name, days, rows).items()}
+    with ExitStack() as stack:
+        drafts = {key: stack.enter_context(lake.scratch()) for key, table in tables.items() if len(table)}
+        for key, draft in drafts.items():
+            # Dictionaries and the statistics of every column would double the time and the size of so small a file.
+            pq.write_table(tables[key], draft, compression="zstd", use_dictionary=False, write_statistics=_FILTERED_BY)
+        lake.flush(drafts.values())
+        # Under the station's lock, so that an older state can never replace a newer one. If a power cut undoes the
+        # commit, the days are merely published again.
+        with database.writing(station, durable=False) as connection:
+            revised = day_sums.c.station == station, day_sums.c.gas_day.in_(days), day_sums.c.entry > entry
+            if connection.scalar(select(day_sums.c.entry).where(*revised).limit(1)):
+                return False
+            for key in tables.keys() - drafts.keys():
+                lake.remove(key)
+            lake.place_flushed(drafts)
+            _unmark(connection, station, days)
+    return True
 
 
 def _folder(name: str, station: str) -> str:
@@ -92,14 +121,15 @@ def published_files(lake: Lake, station: str) -> dict[str, date | None]:
 
 def difference(lake: Lake, station: str, day: date, intervals: Sequence[Interval]) -> str | None:
     """The first thing in which a gas day's files are not what `publish` would write."""
-    for name, rows in _rows(intervals).items():
-        key = _key(name, station, day)
+    rows = [to_row(interval) | {"station": station} for interval in intervals]
+    for name in SCHEMAS:
+        key, right = _key(name, station, day), _tables(name, [day], rows)[day]
         if not lake.exists(key):
-            problem = "is missing" if rows else None
+            problem = "is missing" if len(right) else None
         else:
             try:
                 with lake.filesystem.open_input_file(lake.path(key)) as source:
-                    problem = _table_difference(pq.ParquetFile(source).read(use_threads=False), name, rows)
+                    problem = _table_difference(pq.ParquetFile(source).read(use_threads=False), right)
             except (OSError, pa.ArrowException) as error:
                 problem = f"cannot be read ({error})"
         if problem:
@@ -107,10 +137,9 @@ def difference(lake: Lake, station: str, day: date, intervals: Sequence[Interval
     return None
 
 
-def _table_difference(found: pa.Table, name: str, rows: list[tuple[Any, ...]]) -> str | None:
-    if len(found) != len(rows) or not rows:
-        return f"has {len(found)} rows, and the ledger gives {len(rows)}"
-    right = _table(name, rows)
+def _table_difference(found: pa.Table, right: pa.Table) -> str | None:
+    if len(found) != len(right) or not len(right):
+        return f"has {len(found)} rows, and the ledger gives {len(right)}"
     # An earlier version wrote fewer columns: new ones go at the end.
     if found.column_names != right.column_names[: found.num_columns]:
         return "has other columns than gasledger writes"
@@ -124,27 +153,26 @@ def _table_difference(found: pa.Table, name: str, rows: list[tuple[Any, ...]]) -
     return None
 
 
-def _rows(intervals: Sequence[Interval]) -> dict[str, list[tuple[Any, ...]]]:
-    rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in SCHEMAS}
-    for interval in intervals:
-        key = tuple(getattr(interval, name) for name, _ in _KEY_FIELDS)
-        figures = Tally([interval]).figures()
-        values = (figures[name] for name in FIGURE_COLUMNS)
-        rows["intervals"].append((*key, *(float(value) if isinstance(value, Decimal) else value for value in values)))
-        rows["budgets"].extend((*key, *line) for line in interval.budget)
-    return rows
+def _tables(name: str, days: Sequence[date], rows: Sequence[Mapping[str, Any]]) -> dict[date, pa.Table]:
+    """From rows of the ledger, in order of gas day."""
+    schema, lines = SCHEMAS[name], list(_LINES[name](rows))
+    if not lines:
+        return dict.fromkeys(days, pa.Table.from_batches([], schema))
+    columns = list(zip(*lines, strict=True))
+    arrays = [list_array(column, field.type) for column, field in zip(columns, schema, strict=True)]
+    table, of_line = pa.Table.from_arrays(arrays, schema=schema), columns[schema.get_field_index("gas_day")]
+    return {day: table[bisect_left(of_line, day) : bisect_right(of_line, day)] for day in days}
 
 
-def _replace(lake: Lake, key: str, name: str, rows: list[tuple[Any, ...]]) -> None:
-    if not rows:
-        lake.remove(key)
-        return
-    with lake.scratch() as scratch:
-        pq.write_table(_table(name, rows), scratch, compression="zstd")
-        lake.place(scratch, key)
+def _interval_lines(rows: Sequence[Mapping[str, Any]]) -> Iterator[tuple[Any, ...]]:
+    figures_of = itemgetter(*FIGURE_COLUMNS)
+    return (_keys_of(row) + figures_of(figures_of_row(row)) for row in rows)
 
 
-def _table(name: str, rows: list[tuple[Any, ...]]) -> pa.Table:
-    schema = SCHEMAS[name]
-    columns = [list_array(column, field.type) for column, field in zip(zip(*rows, strict=True), schema, strict=True)]
-    return pa.Table.from_arrays(columns, schema=schema)
+def _budget_lines(rows: Sequence[Mapping[str, Any]]) -> Iterator[tuple[Any, ...]]:
+    for row in rows:
+        keys = _keys_of(row)
+        yield from (keys + tuple(line) for line in json.loads(row["budget"]))
+
+
+_LINES = {"intervals": _interval_lines, "budgets": _budget_lines}

@@ -10,7 +10,7 @@ from gasledger.station.calendar import Period
 from gasledger.store.ledger.billing_lines import BillingLine, lines_of_day
 from gasledger.store.ledger.intervals import current_intervals
 from gasledger.store.ledger.station_files import station_version
-from gasledger.store.tables.accounts import billed, decisions, proposals
+from gasledger.store.tables.accounts import billed, closings, decisions, proposals
 
 _FEED_LOCK = 0x6761736C_66656564
 
@@ -33,6 +33,11 @@ def billed_lines(
     if up_to_entry is not None:
         query = query.where(billed.c.entry <= up_to_entry)
     return sorted(map(dict, connection.execute(query).mappings()), key=lambda line: line["feed_position"])
+
+
+def last_closed_day(connection: Connection, station: str) -> date | None:
+    day: date | None = connection.scalar(select(func.max(closings.c.last_day)).where(closings.c.station == station))
+    return day
 
 
 def in_feed_order(connection: Connection, lines: Sequence[BillingLine]) -> list[BillingLine]:

@@ -12,6 +12,7 @@ from gasledger.store.tables.ledger import entries
 from gasledger.version import __version__
 
 Row = Mapping[str, Any]
+_to_json = json.JSONEncoder(sort_keys=True, separators=(",", ":"), default=str, check_circular=False).encode
 
 
 class Head(NamedTuple):
@@ -39,15 +40,11 @@ def append(connection: Connection, station: str, kind: str, cause: str, rows: Ma
         # Entries stay in order of time even if the clock is set back.
         "recorded_at": max(now(), previous.recorded_at + 1),
         "kind": kind,
-        "cause": _storable(cause),
+        "cause": _storable_text(cause),
         "software": __version__,
         "previous_hash": previous.hash,
     }
-    keyed = {
-        table: [{name: _storable(value) for name, value in row.items()} | key for row in table_rows]
-        for table, table_rows in rows.items()
-        if table_rows
-    }
+    keyed = {table: [_storable(row) | key for row in table_rows] for table, table_rows in rows.items() if table_rows}
     entry["rows_hash"] = rows_hash({table.name: table_rows for table, table_rows in keyed.items()})
     connection.execute(entries.insert(), {**entry, "hash": entry_hash(entry)})
     for table, table_rows in keyed.items():
@@ -74,14 +71,20 @@ def entry_row(connection: Connection, station: str, entry: int) -> Row:
 
 def canonical(row: Row) -> str:
     # Empty columns are left out, so that a column added by a later version leaves old hashes valid.
-    filled = {name: value for name, value in row.items() if value is not None}
-    return json.dumps(filled, sort_keys=True, separators=(",", ":"), default=str)
+    return _to_json({name: value for name, value in row.items() if value is not None})
 
 
-def _storable(value: Any) -> Any:
-    """The value as both databases give it back: SQLite drops the sign of zero, and PostgreSQL takes no NUL."""
-    if isinstance(value, float):
-        return float(value) + 0.0
-    if isinstance(value, str):
-        return value.replace("\0", "\N{REPLACEMENT CHARACTER}").encode(errors="backslashreplace").decode()
-    return value
+def _storable(row: Row) -> dict[str, Any]:
+    """The values as both databases give them back: SQLite drops the sign of zero, and PostgreSQL takes no NUL."""
+    return {
+        name: float(value) + 0.0
+        if isinstance(value, float)
+        else _storable_text(value)
+        if isinstance(value, str)
+        else value
+        for name, value in row.items()
+    }
+
+
+def _storable_text(text: str) -> str:
+    return text.replace("\0", "\N{REPLACEMENT CHARACTER}").encode(errors="backslashreplace").decode()

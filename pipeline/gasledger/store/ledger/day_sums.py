@@ -4,7 +4,8 @@ import itertools
 import json
 import math
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -95,12 +96,14 @@ def day_sums(
     return found
 
 
-def refresh_day_sums(connection: Connection, station: str, day: date) -> None:
+def refresh_day_sums(connection: Connection, station: str, days: Mapping[date, Sequence[Interval]]) -> None:
     """A day that has no sums, being empty now or only half recomputed, gets a row that sends readers to the ledger."""
-    try:
-        sums = sums_from_intervals(current_intervals(connection, station, Period(day, day))).get(day)
-    except HalfRecomputed:
-        sums = None
-    key = {"station": station, "gas_day": day, "entry": chain.head(connection, station).entry}
-    connection.execute(delete(table).where(table.c.station == station, table.c.gas_day == day))
-    connection.execute(table.insert(), key | (sums or DaySums("", b""))._asdict())
+    entry, rows = chain.head(connection, station).entry, []
+    for day, intervals in days.items():
+        sums = DaySums("", b"")
+        with suppress(HalfRecomputed):
+            sums = sum_day(intervals) if intervals else sums
+        rows.append({"station": station, "gas_day": day, "entry": entry, **sums._asdict()})
+    if rows:
+        connection.execute(delete(table).where(table.c.station == station, table.c.gas_day.in_(days)))
+        connection.execute(table.insert(), rows)

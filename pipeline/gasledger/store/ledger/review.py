@@ -1,10 +1,12 @@
 """The review items of each gas day, kept beside the ledger so that a fleet's can be listed at once."""
 
+from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import ColumnElement, Connection, delete, exists, select
 
+from gasledger.metering.results.interval import Interval
 from gasledger.metering.results.review import Item, review_day
 from gasledger.metering.results.tally import HalfRecomputed
 from gasledger.station.calendar import Period
@@ -13,24 +15,30 @@ from gasledger.store.ledger.station_files import recorded_station
 from gasledger.store.tables.ledger import entries
 from gasledger.store.tables.review import acceptances, doubts
 
+if TYPE_CHECKING:
+    from gasledger.station.station import Station
+
 IS_OPEN = ~exists().where(*(acceptances.c[key] == doubts.c[key] for key in ("station", "gas_day", "item", "figure")))
 
 
 def items_from_intervals(connection: Connection, station: str, day: date, up_to_entry: int | None = None) -> list[Item]:
     intervals = list(current_intervals(connection, station, Period(day, day), up_to_entry))
-    if not intervals:
-        return []
-    settings = recorded_station(connection, station, up_to_entry).settings_at(intervals[0].start)
+    return _items(recorded_station(connection, station, up_to_entry), intervals) if intervals else []
+
+
+def _items(station: "Station", intervals: Sequence[Interval]) -> list[Item]:
     try:
-        return review_day(intervals, settings.checks.hold_above)
+        return review_day(intervals, station.settings_at(intervals[0].start).checks.hold_above) if intervals else []
     except HalfRecomputed:
         return []
 
 
-def refresh_items(connection: Connection, station: str, day: date, *, may_have_some: bool) -> None:
-    had_some = connection.execute(delete(doubts).where(doubts.c.station == station, doubts.c.gas_day == day)).rowcount
-    if (may_have_some or had_some) and (items := items_from_intervals(connection, station, day)):
-        connection.execute(doubts.insert(), [{"station": station, "gas_day": day, **i._asdict()} for i in items])
+def refresh_items(connection: Connection, station: "Station", days: Mapping[date, Sequence[Interval]]) -> None:
+    if days:
+        connection.execute(delete(doubts).where(doubts.c.station == station.id, doubts.c.gas_day.in_(days)))
+    items = [(day, item) for day, intervals in days.items() for item in _items(station, intervals)]
+    if items:
+        connection.execute(doubts.insert(), [{"station": station.id, "gas_day": d, **i._asdict()} for d, i in items])
 
 
 def stored_items(connection: Connection, period: Period, *conditions: ColumnElement[bool]) -> list[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """The queue of time ranges whose intervals must be computed again."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -23,8 +24,6 @@ class Work:
     start: int
     end: int
     cause: str
-    until: int
-    """What was queued from this time on is no part of the work, and stays queued."""
 
 
 class Backlog(NamedTuple):
@@ -83,33 +82,39 @@ def backlogs(connection: Connection, station: str | None = None) -> dict[str, Ba
     return {name: Backlog(start, last) for name, start, last in connection.execute(query.group_by(pending.c.station))}
 
 
-def work_for(connection: Connection, station: str, gas_day: date, until: int = FOREVER) -> Work | None:
-    query = select(pending).where(pending.c.station == station, pending.c.gas_day == gas_day).order_by(pending.c.id)
-    queued = connection.execute(query).all()
-    rows = [row for row in queued if row.start_time < until]
-    if not rows:
-        return None
-    causes = list(dict.fromkeys(row.cause for row in rows))
-    if len(causes) > _CAUSES_NAMED:
-        causes[_CAUSES_NAMED:] = [f"{len(causes) - _CAUSES_NAMED} more"]
-    start, end = min(row.start_time for row in rows), max(row.end_time for row in rows)
-    return Work(gas_day, [row.id for row in queued], start, min(end, until), "; ".join(causes), until)
+def work_for(connection: Connection, station: str, gas_days: Sequence[date], until: int = FOREVER) -> list[Work]:
+    """For those of some days, in order, that have any."""
+    query = select(pending).where(pending.c.station == station, pending.c.gas_day.between(gas_days[0], gas_days[-1]))
+    found, every = [], sorted(connection.execute(query), key=lambda row: (row.gas_day, row.id))
+    for gas_day, of_day in itertools.groupby(every, lambda row: row.gas_day):
+        queued = list(of_day)
+        if gas_day in gas_days and (rows := [row for row in queued if row.start_time < until]):
+            causes = list(dict.fromkeys(row.cause for row in rows))
+            if len(causes) > _CAUSES_NAMED:
+                causes[_CAUSES_NAMED:] = [f"{len(causes) - _CAUSES_NAMED} more"]
+            start, end = min(row.start_time for row in rows), min(max(row.end_time for row in rows), until)
+            found.append(Work(gas_day, [row.id for row in queued], start, end, "; ".join(causes)))
+    return found
 
 
-def finish(connection: Connection, station: str, work: Work) -> bool:
-    """Take work off the queue. False if another worker did so first, perhaps from newer readings."""
+def finish(connection: Connection, station: str, works: Sequence[Work], until: int) -> bool:
+    """Take work off the queue, but for what lies from `until` on.
+
+    False, with nothing changed, if another worker took some of it first, perhaps from newer readings.
+    """
     # A station's ids are given out under its write lock, so none can appear below the highest one seen.
-    mine = (pending.c.station == station) & (pending.c.gas_day == work.gas_day) & (pending.c.id <= work.ids[-1])
-    rows = connection.execute(select(pending).where(mine).order_by(pending.c.id)).all()
-    if len(rows) != len(work.ids):
+    ids = [each for work in works for each in work.ids]
+    mine = pending.c.station == station, pending.c.gas_day.in_([w.gas_day for w in works]), pending.c.id <= max(ids)
+    rows = connection.execute(select(pending).where(*mine).order_by(pending.c.id)).all()
+    if len(rows) != len(ids):
         return False
-    connection.execute(delete(pending).where(mine))
+    connection.execute(delete(pending).where(*mine))
     # The rest gets new ids, so that a worker with older readings still finds its own gone.
     rest = [
         {name: value for name, value in row._asdict().items() if name != "id"}
-        | {"start_time": max(row.start_time, work.until), "queued_at": now()}
+        | {"start_time": max(row.start_time, until), "queued_at": now()}
         for row in rows
-        if row.end_time > work.until
+        if row.end_time > until
     ]
     if rest:
         connection.execute(pending.insert(), rest)

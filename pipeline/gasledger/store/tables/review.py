@@ -1,6 +1,6 @@
 """What holds a gas day for a person, and what people have accepted."""
 
-from sqlalchemy import Column, Date, Double, Index, Table, Text
+from sqlalchemy import Column, Date, Double, Index, LargeBinary, Table, Text
 
 from gasledger.store.tables.base import Instant, ledger_table, metadata
 
@@ -25,4 +25,14 @@ acceptances = ledger_table(
     Column("item", Text, primary_key=True),
     *(Column(name, Text, nullable=False) for name in ("figure", "evidence", "author", "reason")),
     Index("acceptances_by_item", "station", "gas_day", "item", "figure", unique=True),
+)
+
+# Not part of the ledger: the last weeks' readings in brief, against which new ones are judged. Any may be deleted.
+digests = Table(
+    "digests",
+    metadata,
+    Column("station", Text, primary_key=True),
+    Column("start_time", Instant, primary_key=True),
+    Column("stamp", Text, nullable=False),
+    Column("content", LargeBinary, nullable=False),
 )

@@ -37,3 +37,10 @@ def upgrade() -> None:
         *_columns(sa.Text, "figure", "evidence", "author", "reason"),
     )
     op.create_index("acceptances_by_item", "acceptances", ["station", "gas_day", "item", "figure"], unique=True)
+    op.create_table(
+        "digests",
+        *_columns(sa.Text, "station", key=True),
+        *_columns(sa.DateTime(timezone=True), "start_time", key=True),
+        *_columns(sa.Text, "stamp"),
+        *_columns(sa.LargeBinary, "content"),
+    )
