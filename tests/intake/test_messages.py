@@ -126,7 +126,8 @@ def test_a_file_that_corrects_spooled_messages_is_the_later_delivery(site):
 
 @pytest.mark.parametrize("again", ["the same bytes", "another shape", "among new readings"])
 def test_a_repeat_does_not_undo_a_correction(site, again):
-    site.station(FLOW_STATION + MAPPING)
+    # An hour at one value, beside readings that move, would be taken for frozen.
+    site.station(FLOW_STATION + '[checks]\noff = ["frozen"]\n' + MAPPING)
     spool(site, map(record, range(60)))
     site.deliver("correction.csv", flow_table(flow=1200))
     site.run()

@@ -47,10 +47,10 @@ def test_nothing_changes_until_the_deliveries_are_read_again(old):
 
 
 def test_what_is_appended_is_read_by_the_present_edition(old):
-    old.deliver("export.txt", DELIVERIES["end"] + "2025-01-16 07:00:00,777\n", "end")
+    old.deliver("export.txt", DELIVERIES["end"] + "2025-01-16 07:00:00,177\n", "end")
     old.ok("run", "--station", "end")
     last = old.volumes("hour", "--station", "end")[-1]
-    assert (last["start"], last["actual_volume_m3"], last["flags"]) == ("2025-01-16T06:00:00+00:00", 777, "conflict")
+    assert (last["start"], last["actual_volume_m3"], last["flags"]) == ("2025-01-16T06:00:00+00:00", 177, "conflict")
     old.ok("audit", "verify", "end")
 
 

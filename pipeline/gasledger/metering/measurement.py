@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gasledger.core.arrays import Floats
+from gasledger.core.uncertainty.budget import RECTANGULAR, Source
 from gasledger.metering.check.diagnostics import MEASURED_SOUND_SPEED
 from gasledger.metering.check.signals import overloaded
 from gasledger.metering.check.sound_speed import computed_sound_speed
@@ -18,7 +19,7 @@ from gasledger.metering.gas import GasModel
 from gasledger.metering.instruments import instruments_of
 from gasledger.metering.meters import METER_TYPES
 from gasledger.metering.meters.entered import EnteredFlow
-from gasledger.metering.samples import SPREAD, Analyses, Estimate, Influence, Inputs, MeterSamples
+from gasledger.metering.samples import MEAN_OF_STEP, SPREAD, Analyses, Estimate, Influence, Inputs, MeterSamples
 from gasledger.metering.substitute.analyses import analysis_at
 from gasledger.metering.substitute.conditions import Condition
 from gasledger.metering.substitute.gaps import samples_of
@@ -69,6 +70,7 @@ def measure(window: Window, run: str, analyses: Analyses, gas: GasModel, survey:
     for channel, condition in conditions.items():
         channels[channel], found = condition.at(timeline, moments, idle, still, survey, _told(pieces, channel))
         estimates += found
+    of_steps = _means_of_steps(run, pieces, channels)
     estimates += pieces.estimates
     if SPREAD in pieces.extras:
         bounds = timeline.start, timeline.end, pieces.time, pieces.until
@@ -85,7 +87,7 @@ def measure(window: Window, run: str, analyses: Analyses, gas: GasModel, survey:
         window.report(run, *flag, timeline.start, timeline.end)
 
     influences = influences_of(settings, run, analyses, gas, inputs, conversion)
-    influences += [influence for estimate in estimates for influence in estimate.influences]
+    influences += of_steps + [influence for estimate in estimates for influence in estimate.influences]
     moved = {influence.input for influence in influences}
     sensitivities = sensitivities_to(moved, settings, analyses, inputs, conversion, timeline)
     details = pieces.diagnostics | conversion.details | {"analysis_raw_sum": analyses.raw_sum[analysis]}
@@ -103,7 +105,18 @@ def _told(samples: MeterSamples, channel: str) -> Repair | None:
     if channel not in samples.told:
         return None
     cause = "taken from the device's standard counter"
-    return Repair("standard_counter", cause, samples.told[channel], samples.told[f"{channel}_limit"])
+    values = np.where(samples.told[MEAN_OF_STEP] == 1, np.nan, samples.told[channel])
+    return Repair("standard_counter", cause, values, samples.told[f"{channel}_limit"])
+
+
+def _means_of_steps(run: str, samples: MeterSamples, channels: dict[str, Floats]) -> list[Influence]:
+    """Where the pressure moved much within a counter's step, `channels` get the state at which the device converted."""
+    if MEAN_OF_STEP not in samples.told or not (where := samples.told[MEAN_OF_STEP] == 1).any():
+        return []
+    for name in ("pressure", "temperature"):
+        channels[name] = np.where(where, samples.told[name], channels[name])
+    source = Source(f"{run}.pressure.{MEAN_OF_STEP}", "run", RECTANGULAR)
+    return [Influence(source, "pressure", np.where(where, samples.told["pressure_limit"], 0.0))]
 
 
 def _sound_speeds(

@@ -16,6 +16,8 @@ SPREAD = "spread"
 """1 where a sample is a record so long that it is spread over several intervals."""
 OF_DEVICE = "device_"
 """Before a quantity's name: its mean rate by the device's own reckoning."""
+MEAN_OF_STEP = "mean_of_step"
+"""In `MeterSamples.told`: 1 where that is no estimate, but the device's own measurement between two good readings."""
 
 
 @dataclass(frozen=True)

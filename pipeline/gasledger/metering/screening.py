@@ -1,20 +1,22 @@
 """Gathers a gas day's readings as the checks want them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.instants import microseconds
+from gasledger.metering.check.blanks import blank_rows
 from gasledger.metering.check.composition import HEAT, molar_heats, molar_masses, moved
 from gasledger.metering.check.diagnostics import MEASURED_SOUND_SPEED
-from gasledger.metering.check.digest import SHORTEST_BLOCK, Blocks, Digest, Series, habits_of, quantile
+from gasledger.metering.check.digest import SHORTEST_BLOCK, Blocks, Digest, Series, habits_of, idle_noise, quantile
 from gasledger.metering.check.relations import COMPUTED_SOUND_SPEED, CONVERSION, FLOWING, GAIN, SOUND_SPEED
 from gasledger.metering.check.sound_speed import computed_sound_speed
 from gasledger.metering.check.survey import ANALYSIS, FAST, IDLE, Channel, Role, Survey
 from gasledger.metering.convert.conversion import convert
+from gasledger.metering.events import stretches
 from gasledger.metering.gas import GasModel
 from gasledger.metering.instruments import instruments_of
 from gasledger.metering.meters import METER_TYPES
@@ -48,6 +50,7 @@ class _Gathered:
     means: dict[Key, Floats] = field(default_factory=dict)
     analyses: list[tuple[Ints, dict[str, Floats]]] = field(default_factory=list)
     composition: dict[str, Floats] = field(default_factory=dict)
+    blanks: dict[str, list[tuple[int, int]]] = field(default_factory=dict)
 
     def add(self, key: Key, time: Ints, values: Floats, weights: Floats | None = None, **kind: Any) -> None:
         """Without a `kind`, only the block means are kept."""
@@ -75,7 +78,10 @@ def survey_of(windows: Sequence[Window], day_start: int, edited: Sequence[Verdic
     habits, excerpts = {}, {}
     for key, channel in channels.items():
         changes = np.abs(np.diff(channel.series.values))
-        if own := habits_of(channel.series, changes):
+        series = channel.series
+        if channel.role == "flow" and (noise := idle_noise(series.values)):
+            series = replace(series, values=np.where(np.abs(series.values) > noise, series.values, 0.0))
+        if own := habits_of(series, changes):
             habits[key] = own
         if len(channel.series):
             large = max(_LARGE * own.step, 0.002 * own.middle) if own else np.inf
@@ -85,7 +91,9 @@ def survey_of(windows: Sequence[Window], day_start: int, edited: Sequence[Verdic
         sizes = moved(analyses.values)
         excerpt = analyses.excerpt(found.blocks.length, sizes, _LARGE * quantile(sizes, 0.9))
     digest = Digest(found.blocks, found.means, habits, excerpts, components, excerpt)
-    return Survey(settings, windows[0].start, windows[-1].end, channels, analyses, found.composition, digest)
+    return Survey(
+        settings, windows[0].start, windows[-1].end, channels, analyses, found.composition, digest, found.blanks
+    )
 
 
 def _gather(window: Window, found: _Gathered) -> None:
@@ -95,7 +103,12 @@ def _gather(window: Window, found: _Gathered) -> None:
     for name, run in running.items():
         samples = recorded_samples(window, name, METER_TYPES[run.meter.type].read)
         samples = samples.select(slice(*np.searchsorted(samples.time, [window.start, window.end])))
-        idle = _add_meter(found, name, settings, samples)
+        is_plain = not isinstance(run.meter, CounterMeter | EnteredFlow)
+        blank = is_plain and blank_rows(window, name, samples.time, samples.signal)
+        if np.any(blank := blank & ~covered((e for e in found.edited if e.key == (name, "meter")), samples.time)):
+            found.blanks.setdefault(name, []).extend(stretches(blank, samples.time, samples.until))
+            samples.signal = np.where(blank, np.nan, samples.signal)
+        idle = _add_meter(found, name, settings, samples) | blank
         for channel, (owner, instrument) in instruments_of(settings, name).items():
             zero = _air(settings) if getattr(instrument, "kind", "") == "gauge" else 0.0
             if instrument.constant is not None:
@@ -155,7 +168,7 @@ def _add_meter(found: _Gathered, run: str, settings: Settings, samples: MeterSam
     if microseconds(meter.sample_period) <= FAST:
         noise = np.abs(np.diff(signal[:2000]))
         least = np.fmax(least, 3 * quantile(noise[np.isfinite(noise)], 0.5))
-    idle: Bools = np.abs(signal) <= np.nan_to_num(least)
+    idle: Bools = np.abs(signal) <= np.fmax(least, idle_noise(signal))
     if samples.device_rate is not None:
         # A counter may have stopped while the device counts on.
         idle &= ~(samples.device_rate > 0) | (signal > 0)

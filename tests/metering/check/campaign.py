@@ -9,6 +9,7 @@ import zlib
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gasledger.core.instants import DAY
 from gasledger.metering.intervals import evaluate
@@ -40,7 +41,28 @@ class Score(NamedTuple):
     items: list
 
 
-def record(name, kind, change, seed):
+def shared_scenarios():
+    """The faults and the healthy cases, each as name, kind and change."""
+    module = shared_module("scenarios")
+    return tuple([(name, *scenario) for name, scenario in group.items()] for group in (module.FAULTS, module.HEALTHY))
+
+
+def each_second(table, rng):
+    """A run's table at 1 Hz: drawn through the minutes' readings, with an instrument's own noise on top."""
+    index = np.arange(60 * len(table)) / 60
+    fine = pd.DataFrame({name: np.interp(index, table.index, column) for name, column in table.items()}, index)
+    for name, column in fine.items():
+        if name.startswith("t_against"):
+            half = (column - fine[other := name.replace("against", "with")]) / 2
+            noise = half * rng.normal(0, 0.006, len(index)) + rng.normal(0, 0.001, len(index))
+            fine[name], fine[other] = column + noise, fine[other] - noise
+        elif not name.startswith("t_"):
+            share, size, digits = {"flo": (2e-3, 0, 1), "pre": (1e-4, 0, 2), "tem": (0, 0.015, 2)}[name[:3]]
+            fine[name] = rng.normal(column, share * column.abs() + size).round(digits)
+    return fine
+
+
+def record(name, kind, change, seed, period=60):
     """The plant, its tables as the scenario leaves them and as healthy instruments gave them, and the true energy."""
     rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
     plant = shared_module("plant").Plant(kind, rng)
@@ -48,15 +70,17 @@ def record(name, kind, change, seed):
     if steps:
         next(steps)
     tables, energy = plant.record()
+    if period == 1 and kind != "corrector":
+        tables = {label: table if label == "gc" else each_second(table, rng) for label, table in tables.items()}
     clean = {label: table.copy() for label, table in tables.items()}
     with contextlib.suppress(StopIteration):
         steps.send(tables) if steps else change(tables, rng)
     return plant, tables, clean, energy
 
 
-def bench_of(plant, tables, every=1):
-    """`every` thins the tables to a row in so many minutes."""
-    text = plant.station_file().replace('"1 min"', f'"{every} min"')
+def bench_of(plant, tables, period=60):
+    """A `period` of more than 60 s thins the tables."""
+    text, every = plant.station_file().replace('"1 min"', f'"{period} s"'), period // 60
     bench, first = Bench(text), (shared_module("plant").START.value // 1000 - START) / MINUTE
     for label, table in tables.items():
         table = table[table.index % every == 0].round(5) if every > 1 else table.round(5)
@@ -76,17 +100,17 @@ def net_energy(intervals):
     return float(day["energy_mj"] or 0) - float(day["reverse_energy_mj"] or 0), day
 
 
-def score(name, kind, change, *, healthy, seed=1, every=1):
+def score(name, kind, change, *, healthy, seed=1, period=60):
     """As ../shared/faults/campaign.py does. Thinned readings are held against what they give without the fault."""
-    plant, tables, clean, energy = record(name, kind, change, seed)
+    plant, tables, clean, energy = record(name, kind, change, seed, period)
     judged = shared_module("plant").JUDGED
-    if every == 1 or kind == "corrector":
-        return score_bench(bench_of(plant, tables), energy[judged], healthy=healthy)
-    sound = bench_of(plant, tables if healthy else clean, every)
+    if period <= 60 or kind == "corrector":
+        return score_bench(bench_of(plant, tables, min(period, 60)), energy[judged], healthy=healthy)
+    sound = bench_of(plant, tables if healthy else clean, period)
     begin = shared_module("plant").START.value // 1000 + judged * DAY
     rules = Rules(sound.station, sound, edition=1)
     true, _ = net_energy(evaluate(sound.station, sound, begin, begin + DAY, rules))
-    return score_bench(bench_of(plant, tables, every), true, healthy=healthy)
+    return score_bench(bench_of(plant, tables, period), true, healthy=healthy)
 
 
 def score_bench(bench, true, *, healthy):

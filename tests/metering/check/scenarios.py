@@ -1,19 +1,13 @@
 """Station faults and healthy oddities beyond those of ../shared/faults, invented without sight of the checks.
 
-    python -m tests.metering.check.scenarios [--seed N] [--every MINUTES] [--only TEXT]
-
 Times are hours from the start of the judged gas day, so that a scenario fits any sample period. A plain function
 changes the recorded tables. A generator changes the plant before its `yield`, which gives it the tables.
 """
 
-import argparse
-from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-
-from tests.metering.check.campaign import PASSING, score
 
 PRESSURE, TEMPERATURE, FLOW = "pressure [kPa]", "temperature [degC]", "flow [m3/h]"
 COUNTER, STANDARD = "counter [m3]", "standard_counter [m3]"
@@ -426,23 +420,3 @@ def counters_in_whole_cubic_metres(tables, rng):
 def analyses_every_twenty_minutes_in_two_decimals(tables, rng):
     gc = tables["gc"]
     tables["gc"] = gc[gc.index % 20 == 0].round(2)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--every", type=int, default=1, help="minutes between readings")
-    parser.add_argument("--only", default="", help="scenarios whose names hold this text")
-    options, outcomes = parser.parse_args(), Counter()
-    for scenario in FAULTS + HEALTHY:
-        if options.only in scenario.name:
-            found = score(*scenario, healthy=scenario in HEALTHY, seed=options.seed, every=options.every)
-            outcomes[found.outcome] += 1
-            figures = f"{found.error_pct:+8.2f} % U {found.uncertainty_pct:5.2f} %"
-            print(f"{scenario.name:62} {found.outcome:22} {figures}", *found.events, flush=True)
-    print(", ".join(f"{count} {outcome}" for outcome, count in outcomes.most_common()))
-    raise SystemExit(not set(outcomes) <= PASSING)
-
-
-if __name__ == "__main__":
-    main()

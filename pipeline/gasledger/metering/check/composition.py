@@ -72,12 +72,15 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
         # Which is the way back, if the way out lies beyond the look-back.
         if index <= resume or np.abs(after - typical).sum() < np.abs(before - typical).sum() - 4 * usual:
             continue
-        mistake = _mistake(names, before, after, 4 * noise)
+        first, front = _front(series, changes, index)
+        if first < index:
+            continue
+        mistake = _mistake(names, before, series.values[front], 4 * noise)
         last = _undone(series, index, changes, sizes, usual, is_lost=bool(mistake and lost[index - 1]))
         start, end = stretch(series, index, last, period)
         if last == len(series):
             end = max(end, int(channel.series.time[-1] + period)) if len(channel.series) else end
-        onset = mistake or _unexplained(series, index, last, sizes, period, names)
+        onset = mistake or (_unexplained(series, index, last, sizes, period, names) if front == index else None)
         if onset is None:
             continue
         resume = last
@@ -104,6 +107,14 @@ def _all_analyses(survey: Survey) -> tuple[list[str], Series]:
             values[:, [names.index(name) for name in components]] = part.values
             parts.append(Series(part.time, values, part.follows))
     return names, Series.joined(parts)
+
+
+def _front(series: Series, changes: Floats, index: int) -> tuple[int, int]:
+    """The first and last analysis of a change that goes on in one direction, or just `index` if it is one step."""
+    own = changes[index - 1]
+    goes_on = changes[max(index - 2, 0) :] @ own > own @ own / 4
+    following = np.append(goes_on[min(index, 2) :] & series.follows[index + 1 :], False)
+    return index - bool(index > 1 and goes_on[0] and series.follows[index - 1]), index + int(following.argmin())
 
 
 def _mistake(names: Sequence[str], before: Floats, after: Floats, leeway: Floats) -> _Onset | None:
@@ -138,8 +149,7 @@ def _unexplained(
     series: Series, index: int, last: int, sizes: Floats, period: float, names: Sequence[str]
 ) -> _Onset | None:
     size, is_closed = sizes[index - 1], last < len(series)
-    beside = [sizes[n] for n in (index - 2, index) if 0 <= n < len(sizes) and n != last - 1]
-    if size < _LEAST or max(beside, default=0.0) > size / 4:
+    if size < _LEAST:
         return None
     mass = series.values[index:last] @ molar_masses(names)
     is_bottled = len(mass) >= 4 and np.ptp(mass) <= 5 * quantile(np.abs(np.diff(mass)), 0.75)

@@ -97,6 +97,16 @@ def column_medians(table: Floats) -> Floats:
     return middle
 
 
+def idle_noise(flow: Floats) -> float:
+    """How far from zero an idle meter's readings stray, where they do so to both sides; else zero."""
+    if not (flow < 0).any():
+        return 0.0
+    sizes = np.abs(flow[1:][flow[1:] * flow[:-1] < 0])
+    bound = 3 * quantile(sizes, 0.9)
+    is_noise = len(sizes) >= 5 and quantile(sizes, 0.1) < bound / 10
+    return bound if is_noise and len(sizes) > 0.3 * np.count_nonzero((np.abs(flow) < bound) & (flow != 0)) else 0.0
+
+
 def habits_of(series: Series, changes: Floats) -> Habits | None:
     stride = len(series) // _ENOUGH_FOR_QUANTILES + 1
     values, moving = series.values[::stride], series.values != 0

@@ -153,7 +153,7 @@ def _of_flow(
         if factor < (1 if match < 0.1 else 0.06) and abs(after) < low / 4 and is_steady:
             return _by_factor(factor, 0.0)
     limit = (1.5 if after < 0 < before and not reverses else _GROSS_FLOW ** (1 / channel.power)) * high
-    is_sudden = abs(after - before) > 0.6 * abs(after) and abs(before) < limit
+    is_sudden = abs(after - before) > 0.6 * abs(after) and abs(before) < limit and not _is_ramp(series, index, usual)
     if abs(after) > limit and is_sudden and not (channel.has_set("range") and after > 0):
         # One step of a counter, as when it is exchanged. After standing still it may instead be catching up.
         is_alone = _is_counter(channel) and bool((series.values[index + 1 : index + 2] < limit).all())

@@ -31,6 +31,8 @@ COMPUTED_SOUND_SPEED = "computed_sound_speed"
 _BRISK = 0.2
 # As shares: the least departure that counts, however well two readings usually agree.
 _FLOORS = {"pressure": 0.0015, "temperature": 0.00125, "meter": 0.0025, SOUND_SPEED: 0.0008}
+# Parallel runs each have a filter, whose loss of pressure grows as it clogs.
+_FILTER = 0.003
 # Runs further apart than this do not share a header; meters, are not in series.
 _NEAR = {"pressure": 0.03, "temperature": 0.01, "meter": 0.1}
 # Two things that usually agree no better than this are no witnesses to one another.
@@ -211,7 +213,9 @@ def _between_runs(survey: Survey) -> Iterator[Relation]:
         for name in ("pressure", "temperature"):
             terms = {(one, name): 1.0, (other, name): -1.0}
             if terms.keys() <= survey.channels.keys():
-                relation = _relation(survey, "other_run", terms, both, _FLOORS[name], 0.0)
+                has_own_filter = name == "pressure" and runs[one].in_total and runs[other].in_total
+                floor = _FILTER if has_own_filter else _FLOORS[name]
+                relation = _relation(survey, "other_run", terms, both, floor, 0.0)
                 near = abs(relation.usual if relation.is_learned else _median(relation.ratio)) < _NEAR[name]
                 same_line |= near and name == "pressure"
                 if near:

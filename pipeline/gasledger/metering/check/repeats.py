@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gasledger.core.instants import DAY
-from gasledger.metering.check.survey import FEWEST_DAYS, Channel, Survey, runs_of
+from gasledger.metering.check.survey import FEWEST_DAYS, UNSEEN, Channel, Survey, runs_of
 from gasledger.metering.verdicts import Verdict
 
 # So many different values in a row, each equal to its earlier one, are no chance.
@@ -40,3 +40,20 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
             yield Verdict(
                 channel.key, "repeated", cause, int(time[first]), int(time[last - 1]) + survey.blocks.length, True
             )
+
+
+def across_runs(survey: Survey, channel: Channel) -> Iterator[Verdict]:
+    """Two meters that have been seen to differ do not then agree to the last digit."""
+    own = survey.means(channel.key)
+    for key in (key for key in survey.channels if key[1] == channel.key[1] == "meter" and key != channel.key):
+        known = np.isfinite(own + survey.means(key)) & (own != 0)
+        same = own == survey.means(key)
+        if len(np.unique(own[-1][(known & same)[-1]])) >= _FEWEST_BLOCKS:
+            marks, today = same[known], np.flatnonzero(known[-1])
+            copied, before = np.zeros(own.shape[1], bool), len(marks) - len(today)
+            for first, last in runs_of(marks):
+                if first >= _FEWEST_BLOCKS and len(np.unique(own[known][first:last])) >= _FEWEST_BLOCKS:
+                    copied[today[max(first - before, 0) : max(last - before, 0)]] = True
+            cause = "the readings are those of another run, value for value"
+            for span in survey.spans(copied):
+                yield Verdict(channel.key, "repeated", cause, *span, share=UNSEEN["flow"])

@@ -60,6 +60,8 @@ class Survey:
     composition: dict[str, Floats]
     """Of each block, where the station has one and the gas's state is known."""
     today: Digest
+    blanks: dict[str, list[tuple[int, int]]]
+    """For each run, the times of rows that are mere zeros. They are left out of its channels."""
     past: Sequence[Digest] = ()
     verdicts: list[Verdict] = field(default_factory=list)
     _kept: dict[Hashable, Any] = field(default_factory=dict)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gasledger.metering.check import (
+    blanks,
     composition,
     jumps,
     phase,
@@ -37,10 +38,12 @@ class Check:
 
 # Each sees the verdicts of those above it, and the digests of `[checks] look_back`.
 CHECKS = (
+    Check("sentinel", ("flow",), blanks.judge),
     Check("sentinel", _MEASURED, sentinels.judge),
     Check("clipped", _MEASURED, plateaus.clipped),
     Check("frozen", _EVERY, plateaus.frozen),
     Check("repeated", (*_MEASURED, "analysis"), repeats.judge),
+    Check("repeated", ("flow",), repeats.across_runs),
     Check("jump", _SCALAR, jumps.judge),
     Check("analysis", ("analysis",), composition.judge),
     Check("profile", ("flow",), profile.judge),

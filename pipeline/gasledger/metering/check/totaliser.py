@@ -12,6 +12,8 @@ from gasledger.metering.check.survey import runs_of
 # rate of the step before it.
 _WRAP_SHARE = 0.001
 _WRAP_SURGE = 3.0
+# So many steps must have counted before a total can be called stale, and the one that catches up so much more.
+_STEADY_STEPS, _BURST = 3, 1.7
 _MINUTE = 60 * SECOND
 
 
@@ -58,6 +60,7 @@ class Totaliser:
         if self.excursion:
             false = _false_zeros(total, self.jitter)
             false[~false] = self._excursions(time[~false], total[~false])
+            false[~false] = self._stale(time[~false], total[~false])
             return false
         false = np.zeros(len(time), bool)
         falls = (np.diff(total) < -self.jitter) & ~self._wraps(time, total) & (np.diff(time) <= self.context)
@@ -87,6 +90,23 @@ class Totaliser:
                 high = None
             if found := [span for span in (dip, high) if span]:
                 false[min(found, key=lambda span: span.stop - span.start)] = True
+        return false
+
+    def _stale(self, time: Ints, total: Floats) -> Bools:
+        """A total that is written again and again, and then catches up in one step with the flow on either side."""
+        false, counted, spans = np.zeros(len(time), bool), np.diff(total), np.diff(time)
+        if counted.all():
+            return false
+        for first, last in runs_of(counted == 0):
+            if first < _STEADY_STEPS or last + 2 >= len(time) or time[last + 2] - time[first] > self.excursion:
+                continue
+            beside = np.r_[first - _STEADY_STEPS : first, last + 1]
+            rates = counted[beside] / spans[beside]
+            # A coarse counter's steps repeat, and may well be none and then two.
+            is_fine = len(np.unique(counted[beside].round(6))) == len(beside) or last - first > 2
+            is_burst = counted[last] / spans[last] > _BURST * rates.max() and spans[beside].max() <= self.longest_step
+            mean = counted[last] / (time[last + 1] - time[first])
+            false[first + 1 : last + 1] = is_fine and is_burst and 0 < rates.max() / 3 < mean < 3 * rates.min()
         return false
 
     def steps(self, time: Ints, total: Floats) -> Steps:

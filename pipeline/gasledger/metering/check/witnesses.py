@@ -45,6 +45,8 @@ def testimony(survey: Survey, relation: Relation, key: Key, moments: Ints) -> Fl
             age = 1.5 * usual.period if usual and usual.period > 0 else survey.blocks.length
             values = np.append(series.values, np.nan)[latest_at(series.time, moments, int(age))]
             values[covered(survey.on(other), moments)] = np.nan
+            if len(series):
+                values[moments >= series.time[-1] + age / 1.5] = np.nan
         else:
             values = survey.means(other)[-1][survey.blocks.of(moments)]
             if other[1] == "conversion":
@@ -57,7 +59,17 @@ def testimony(survey: Survey, relation: Relation, key: Key, moments: Ints) -> Fl
     found[np.isinf(found)] = np.nan
     if relation.name == "parallel_run":
         found[_may_be_switched(survey, relation, key, moments)] = np.nan
+    if relation.name == "standard_counter" and key[1] in ("pressure", "temperature"):
+        found[_may_be_a_default(survey, relation, key, moments, found)] = np.nan
     return np.asarray(found)
+
+
+def _may_be_a_default(survey: Survey, relation: Relation, key: Key, moments: Ints, told: Floats) -> Bools:
+    """A corrector whose sensor has failed converts with the false reading, or with a fixed value."""
+    series, usual = survey.series(key), survey.habits(key)
+    read = np.append(series.values, np.nan)[latest_at(series.time, moments, survey.blocks.length - 1)]
+    is_echo = np.abs(told / read - 1) < max(relation.limit, 3 * relation.scatter)
+    return np.asarray(is_echo | (usual is None or np.abs(told - usual.middle) > usual.range + 0.01 * usual.middle))
 
 
 def _other_meter(relation: Relation, key: Key) -> Key:
@@ -188,11 +200,10 @@ def _verdict(survey: Survey, relation: Relation, key: Key, start: int, end: int,
 def _expected(survey: Survey, relation: Relation, key: Key, moments: Ints, values: Floats) -> Floats:
     """From block means, so that the noise of single readings is not counted as at stake."""
     blocks = survey.blocks.of(moments)
-    where = np.ones(relation.ratio.shape, bool)
     others = {other: power for other, power in relation.terms.items() if other != key}
     sizes = {other: np.abs(survey.means(other)[-1]) for other in others}
     with np.errstate(all="ignore"):
         rest = sum(power * np.log(sizes[other]) for other, power in others.items())
-        sign = np.prod([np.sign(survey.means(other)[-1]) for other in others], axis=0) * where[-1]
+        sign = np.prod([np.sign(survey.means(other)[-1]) for other in others], axis=0)
         likely = sign * np.exp((relation.usual - rest) / relation.terms[key])
     return np.asarray(values + np.nan_to_num(likely - survey.means(key)[-1], posinf=0, neginf=0)[blocks])

@@ -13,7 +13,7 @@ from gasledger.metering.results.tally import Tally
 _QUANTITIES = ("standard_volume", "energy")
 _ESTIMATE = ".substitution."
 _ADVICE = {
-    "meter": "Compare with the flow computer's own total, then `edit offset`, `edit override` or `edit quantity`",
+    "meter": "Compare with the flow computer's own total, then `edit quantity`, or `edit invalidate` to use a witness",
     "analysis": "Check the chromatograph and its sample line, then deliver good analyses or `edit override`",
     "gas": "Check the analysis, the temperature and the meter, and drain the line if liquid is likely",
 }

@@ -7,8 +7,8 @@ import numpy as np
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.instants import DAY
 from gasledger.metering.check.digest import quantile
-from gasledger.metering.reach import COUNTER_MEMORY
-from gasledger.metering.samples import MeterSamples
+from gasledger.metering.reach import COUNTER_MEMORY, longest_step
+from gasledger.metering.samples import MEAN_OF_STEP, MeterSamples
 from gasledger.metering.substitute.conditions import Condition
 from gasledger.metering.window import Window
 
@@ -36,7 +36,8 @@ def told_by_device(
     if settings.pressure is None or settings.temperature is None or settings.pressure.constant is not None:
         return {}
     assert samples.device_rate is not None
-    told = {name: np.full(len(where), np.nan) for name in ("pressure", "temperature", "pressure_limit")}
+    step = longest_step(settings.meter)
+    told = {name: np.full(len(where), np.nan) for name in ("pressure", "temperature", "pressure_limit", MEAN_OF_STEP)}
     for first in np.unique(start[where]).tolist():
         rows = where & (start == first)
         last, rate, device = int(end[rows][0]), samples.signal[rows][0], samples.device_rate[rows][0]
@@ -61,6 +62,9 @@ def told_by_device(
             told["pressure_limit"][rows] = pressure * (
                 scatter + _LEAST_ERROR + _Z_PER_PASCAL * abs(pressure - learned_at)
             )
+            slack = told["pressure_limit"][rows][0]
+            if usual and last - first <= step and pressures.min() - slack < pressure < pressures.max() + slack:
+                told[MEAN_OF_STEP][rows] = 1.0
     # An error of the temperature is made up for by the pressure.
     return told | {"temperature_limit": np.zeros(len(where))}
 
