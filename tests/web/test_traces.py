@@ -38,7 +38,7 @@ def test_a_backup_transmitter_is_the_witness_and_can_be_subtracted(site):
         values, differences = (parse(client.get(address + more).text).one(id="plot") for more in ("", "&less=witness"))
     assert "witness: the backup transmitter" in values.text.replace(" :", ":")
     assert values.rows("samples")[-1].endswith("18:00:00 +00:00 5 000 5 500 5 500")
-    assert differences.rows("samples")[-1].endswith("18:00:00 +00:00 −500 0 0")
+    assert differences.rows("samples")[-1].endswith("18:00:00 +00:00 −500 0")
 
 
 @pytest.mark.slow

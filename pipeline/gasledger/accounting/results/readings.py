@@ -90,7 +90,8 @@ def readings(
     unit = parse_unit(usual_unit(dimension) if dimension else "1")
     lines = [line._replace(values=(line.values - unit.zero) / unit.scale) for line in traces.of(run, channel)]
     if less_witness and (witness := next((line for line in lines if line.role == "witness"), None)):
-        lines = [_less(line, witness) for line in lines]
+        # What a check expects follows the witness, so its difference would be only noise.
+        lines = [_less(line, witness) for line in lines if line.role != "expected"]
     series = [thinned(*line, (first, last), points) for line in lines]
     shown = unit.name if dimension else ""
     return Readings(version.calendar, run, channel, shown, first, last, series, traces.channels)
