@@ -4,16 +4,16 @@ import os
 import shutil
 import signal
 import subprocess
-import sys
 import threading
 from contextlib import suppress
 
 import pyarrow.parquet as pq
 import pytest
 
+from tests.drivers.killed_runs import killed_runs
 from tests.servers import Mosquitto, Postgres
 from tests.sites import SiteUnderTest, flow_table
-from tests.support import ROOT, unavailable
+from tests.support import unavailable
 from tests.watching import Watch, batch_volumes, configure, flow_at, publish, record, settled, spool, volume
 
 pytestmark = pytest.mark.slow
@@ -46,13 +46,6 @@ def outcome(site):
         "revisions": site.sql("SELECT revision FROM interval_revisions ORDER BY start_time, revision"),
         "refusals": site.sql("SELECT name FROM refusals ORDER BY name"),
     }
-
-
-def killed_runs(runs):
-    command = [sys.executable, "-m", "tests.drivers.killed_runs", *(f"{root}:{steps}" for root, steps in runs)]
-    done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT)
-    assert "Traceback" not in done.stderr
-    return [int(status) for status in done.stdout.split()]
 
 
 def test_sigkill_at_each_step_of_a_run(site, tmp_path):

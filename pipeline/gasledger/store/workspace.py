@@ -21,9 +21,9 @@ class Workspace:
     @cached_property
     def lake(self) -> "Lake":
         # Queries never touch the lake, and so need not wait for pyarrow to load.
-        from gasledger.store.lake.files import Lake
+        from gasledger.store.lake.compacted import CompactedLake
 
-        return Lake(self.folder.settings.lake, self.folder.root)
+        return CompactedLake(self.folder.settings.lake, self.folder.root, self.database)
 
     def close(self) -> None:
         self.database.close()

@@ -10,6 +10,8 @@ from tests.servers import S3
 from tests.sites import flow_table
 from tests.watching import batch_volumes, configure, flow_at, record, spool
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def s3(monkeypatch):
@@ -40,6 +42,8 @@ def test_a_site_on_s3_gives_what_one_in_a_folder_gives(site, s3, tmp_path, monke
     assert len(s3.keys("lake/originals")) == len(s3.keys("lake/readings")) == 4
     assert s3.keys("lake/published/intervals")
     assert not (site.root / "lake").exists()
+    site.ok("compact", "--older-than", "0 s")
+    assert (s3.keys("lake/originals"), len(s3.keys("lake/packs")), len(s3.keys("lake/readings"))) == ([], 1, 1)
     site.ok("audit", "verify")
 
     s3.put("in/elsewhere/a.csv", b"")

@@ -19,7 +19,7 @@ from gasledger.metering.results.interval import Interval
 from gasledger.metering.results.tally import Tally
 from gasledger.station.calendar import Period
 from gasledger.station.station import Station
-from gasledger.store.lake.files import Lake, original_key
+from gasledger.store.lake.files import Lake, LakeError, original_key
 from gasledger.store.lake.segments import Segment
 from gasledger.store.ledger.deliveries import Delivery, find_deliveries
 from gasledger.store.ledger.intervals import current_intervals, stored_edition
@@ -35,8 +35,11 @@ def original_problem(lake: Lake, delivery: Delivery) -> str | None:
     key = original_key(delivery.sha256)
     if not lake.exists(key):
         return f"{place} is missing: {key}"
-    with lake.local_file(key) as path:
-        return None if sha256_of(path) == delivery.sha256 else f"{place} was altered: {key} does not match its hash"
+    try:
+        with lake.local_file(key) as path:
+            return None if sha256_of(path) == delivery.sha256 else f"{place} was altered: {key} does not match its hash"
+    except LakeError as error:
+        return f"{place} cannot be had: {error}"
 
 
 def overlapping(deliveries: list[Delivery], start: int, end: int) -> list[Delivery]:

@@ -63,6 +63,9 @@ class _BorrowingLake(Lake):
                 draft.replace(local)
         return str(local)
 
+    def moved_to(self, path: str, row_group: int) -> tuple[str, int] | None:
+        return self._lender.moved_to(path, row_group)
+
 
 @contextmanager
 def trial_workspace(workspace: Workspace, station: str) -> Iterator[Workspace]:

@@ -16,6 +16,7 @@ from pyarrow import fs
 from gasledger.errors import GasledgerError
 from gasledger.station.site.locations import is_remote, local_folder, open_remote
 
+ORIGINALS = "originals"
 _CHUNK = 1 << 20
 _WAITERS = ThreadPoolExecutor(16)
 
@@ -43,7 +44,7 @@ def chunks(file: IO[bytes], size: int | None = None) -> Iterator[bytes]:
 
 
 def original_key(sha256: str) -> str:
-    return f"originals/{sha256[:2]}/{sha256}"
+    return f"{ORIGINALS}/{sha256[:2]}/{sha256}"
 
 
 class Lake:
@@ -61,8 +62,16 @@ class Lake:
         """The key as `filesystem` names it."""
         return f"{self.root.rstrip('/')}/{key}"
 
-    def exists(self, key: str) -> bool:
+    def has_file(self, key: str) -> bool:
         return bool(self.filesystem.get_file_info(self.path(key)).type == fs.FileType.File)
+
+    def exists(self, key: str) -> bool:
+        """Whether `local_file` would find it."""
+        return self.has_file(key)
+
+    def moved_to(self, path: str, row_group: int) -> tuple[str, int] | None:
+        """Where compaction has lately put a segment."""
+        return None
 
     def remove(self, key: str) -> None:
         with suppress(FileNotFoundError):
@@ -127,7 +136,7 @@ class Lake:
             yield Original(copy, digest.hexdigest(), size, head_sha256)
 
     def keep(self, original: Original) -> None:
-        if not self.exists(original_key(original.sha256)):
+        if not self.has_file(original_key(original.sha256)):
             self.place(original.path, original_key(original.sha256))
 
     @contextmanager

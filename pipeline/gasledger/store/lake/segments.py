@@ -3,7 +3,7 @@
 import itertools
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,9 @@ from gasledger.store.tables.work import segments
 # Small enough that looking back into a neighbouring file reads little, and that a file's footer stays short.
 _SEGMENT_ROWS = 16_384
 SEGMENTS_PER_FILE = 64
+# Ends the name of a file that is written to be small rather than quick.
+DENSE = ".zstd.parquet"
+_DENSE_LEVEL = 9
 
 Columns = tuple[Ints, Mapping[str, Floats]]
 
@@ -63,13 +66,16 @@ def write_segments(lake: Lake, station: str, run: str, time: Ints, values: Mappi
     return written
 
 
-def write_file(lake: Lake, station: str, run: str, groups: Sequence[Columns], *, loose: bool) -> list[Segment]:
+def write_file(
+    lake: Lake, station: str, run: str, groups: Sequence[Columns], *, loose: bool, dense: bool = False
+) -> list[Segment]:
     """One file with a segment for each group. The groups have the same channels, and follow one another in time."""
     channels = tuple(sorted(groups[0][1]))
     schema, name = readings_schema(channels), uuid.uuid4().hex
-    key = f"readings/{station}/{name[:2]}/{name}.parquet"
+    key = f"readings/{station}/{name[:2]}/{name}{DENSE if dense else '.parquet'}"
+    encoding = _densest(max(groups, key=lambda group: len(group[0]))[1]) if dense else None
     with lake.scratch() as scratch:
-        with _writer(str(scratch), schema, station, run) as writer:
+        with _writer(str(scratch), schema, station, run, encoding) as writer:
             for time, values in groups:
                 columns = [to_arrow(time, INSTANT), *(to_arrow(values[name], pa.float64()) for name in channels)]
                 writer.write_table(pa.Table.from_arrays(columns, schema=schema))
@@ -77,14 +83,25 @@ def write_file(lake: Lake, station: str, run: str, groups: Sequence[Columns], *,
     return [Segment(run, channels, int(time[0]), int(time[-1]), key, n, loose) for n, (time, _) in enumerate(groups)]
 
 
-def _writer(path: str, schema: pa.Schema, station: str, run: str) -> pq.ParquetWriter:
+def _densest(values: Mapping[str, Floats]) -> dict[str, str]:
+    """Noisy numbers shrink most with their bytes sorted by weight, and those that recur when left whole."""
+    codec, found = pa.Codec("zstd", _DENSE_LEVEL), {}
+    for name, column in values.items():
+        whole = np.ascontiguousarray(column).view(np.uint8)
+        forms = {"PLAIN": whole.tobytes(), "BYTE_STREAM_SPLIT": whole.reshape(-1, 8).T.tobytes()}
+        found[name] = min((len(codec.compress(content)), form) for form, content in forms.items())[1]
+    return found
+
+
+def _writer(path: str, schema: pa.Schema, station: str, run: str, dense: dict[str, str] | None) -> pq.ParquetWriter:
     return pq.ParquetWriter(
         path,
         schema.with_metadata({"station": station, "run": run}),
-        compression="lz4",
+        compression="zstd" if dense else "lz4",
+        compression_level=_DENSE_LEVEL if dense else None,
         use_dictionary=False,
         write_statistics=["time"],
-        column_encoding={"time": "DELTA_BINARY_PACKED"},
+        column_encoding={**(dense or {}), "time": "DELTA_BINARY_PACKED"},
         write_page_checksum=True,
     )
 
@@ -97,10 +114,23 @@ def read_segments(lake: Lake, neighbours: Sequence[Segment], channels: Sequence[
             file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=lake.folder is None)
             groups = [segment.row_group for segment in neighbours]
             table = file.read_row_groups(groups, columns=["time", *channels], use_threads=False)
-    except (OSError, pa.ArrowInvalid) as error:
+    except (OSError, pa.ArrowInvalid, LakeError) as error:
+        if moved := _where_now(lake, neighbours):
+            times, columns = zip(*(read_segments(lake, [segment], channels) for segment in moved), strict=True)
+            return np.concatenate(times), [np.concatenate(parts) for parts in zip(*columns, strict=True)]
         remedy = "if it is lost or damaged, restore it from a backup"
         raise LakeError(f"the lake's file {key} cannot be read ({error}); {remedy}") from None
     return to_numpy(table["time"], np.int64), [to_numpy(table[name], np.float64) for name in channels]
+
+
+def _where_now(lake: Lake, segments: Sequence[Segment]) -> list[Segment]:
+    """Nothing, unless compaction has moved them all."""
+    moved = []
+    for segment in segments:
+        if (place := lake.moved_to(segment.path, segment.row_group)) is None:
+            return []
+        moved.append(replace(segment, path=place[0], row_group=place[1]))
+    return moved
 
 
 def register_segments(connection: Connection, station: str, delivery: int, new: Sequence[Segment]) -> None:

@@ -8,34 +8,35 @@ import json
 from contextlib import suppress
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, delete, select
 
 from gasledger.core.instants import DAY
 from gasledger.station.calendar import now
 from gasledger.store.database import Database
 from gasledger.store.lake.files import Lake
 from gasledger.store.ledger import chain
+from gasledger.store.tables.lake import moved_segments
 from gasledger.store.tables.ledger import entries
 from gasledger.store.tables.work import segments
 
 GRACE = DAY
+# By then the files that the segments left have been swept, and no reader is still under way.
+_MOVES_KEPT = 3 * DAY
 
 
 def sweep(database: Database, lake: Lake, station: str) -> list[str]:
     """Does nothing within `GRACE` of the last sweep. Returns notes for the operator."""
-    key = f"sweeps/{station}.json"
-    last = _last_sweep(lake, key)
+    last = _last_sweep(lake, station)
     if last and now() - last["at"] < GRACE:
         return []
     # Listed before the database is asked, so that no file can be registered in between and look unused.
     files = set(lake.keys(f"readings/{station}"))
     with database.reading() as connection:
         head = chain.head(connection, station)
-        if last and _hash_at(connection, station, last["entry"]) != last["hash"]:
-            return [
-                "unused files are left in the lake, because it was last swept with another or a newer database; "
-                f"if this database is the lake's only one now, delete {key} in the lake"
-            ]
+        if problem := foreign_lake(connection, lake, station):
+            return [f"unused files are left in the lake, {problem}"]
+        is_old = (moved_segments.c.station == station) & (moved_segments.c.moved_at < now() - _MOVES_KEPT)
+        has_old_moves = connection.scalar(select(moved_segments.c.path).where(is_old).limit(1))
         unused = files - set(connection.scalars(select(segments.c.path).where(segments.c.station == station)))
     if not head.entry:
         return []
@@ -43,15 +44,33 @@ def sweep(database: Database, lake: Lake, station: str) -> list[str]:
     for name in gone:
         lake.remove(name)
     _sweep_scratch(lake)
+    if has_old_moves:
+        with database.writing(station) as connection:
+            connection.execute(delete(moved_segments).where(is_old))
     record = {"at": now(), "entry": head.entry, "hash": head.hash, "unused": sorted(unused - gone)}
     with lake.scratch() as scratch:
         scratch.write_text(json.dumps(record), encoding="utf-8")
-        lake.place(scratch, key)
+        lake.place(scratch, _key(station))
     return []
 
 
-def _last_sweep(lake: Lake, key: str) -> dict[str, Any] | None:
-    if not lake.exists(key):
+def foreign_lake(connection: Connection, lake: Lake, station: str) -> str | None:
+    """Why this database cannot tell which of a station's files are in use, if it cannot."""
+    last = _last_sweep(lake, station)
+    if last and _hash_at(connection, station, last["entry"]) != last["hash"]:
+        return (
+            "because the lake was last swept with another or a newer database; "
+            f"if this database is the lake's only one now, delete {_key(station)} in the lake"
+        )
+    return None
+
+
+def _key(station: str) -> str:
+    return f"sweeps/{station}.json"
+
+
+def _last_sweep(lake: Lake, station: str) -> dict[str, Any] | None:
+    if not lake.exists(key := _key(station)):
         return None
     with lake.filesystem.open_input_stream(lake.path(key)) as file, suppress(ValueError, TypeError, KeyError):
         record = json.loads(file.read())

@@ -92,6 +92,10 @@ provisional = Table(
     Column("station", Text, primary_key=True),
     Column("newest_reading", Instant, nullable=False),
     Column("intervals", Text, nullable=False),
+    Column("computed_at", Instant),
+    # The station's newest spooled message and ledger entry at that time.
+    Column("last_message", BigInteger),
+    Column("last_entry", BigInteger),
 )
 
 unpublished = Table(
