@@ -140,6 +140,14 @@ CREATE TABLE device_states (
 	PRIMARY KEY (device)
 );
 
+CREATE TABLE digests (
+	station TEXT NOT NULL,
+	start_time TIMESTAMP WITH TIME ZONE NOT NULL,
+	stamp TEXT NOT NULL,
+	content BYTEA NOT NULL,
+	PRIMARY KEY (station, start_time)
+);
+
 CREATE TABLE doubts (
 	station TEXT NOT NULL,
 	gas_day DATE NOT NULL,
@@ -275,6 +283,18 @@ CREATE TABLE login_attempts (
 
 CREATE INDEX attempts_by_time ON login_attempts (tried_at);
 
+CREATE TABLE moved_segments (
+	path TEXT NOT NULL,
+	row_group INTEGER NOT NULL,
+	station TEXT NOT NULL,
+	new_path TEXT NOT NULL,
+	new_row_group INTEGER NOT NULL,
+	moved_at TIMESTAMP WITH TIME ZONE NOT NULL,
+	PRIMARY KEY (path, row_group)
+);
+
+CREATE INDEX moves_by_station ON moved_segments (station);
+
 CREATE TABLE notice_senders (
 	sender TEXT NOT NULL,
 	until TIMESTAMP WITH TIME ZONE NOT NULL,
@@ -287,6 +307,14 @@ CREATE TABLE notices_sent (
 	sent_at TIMESTAMP WITH TIME ZONE NOT NULL,
 	PRIMARY KEY (recipient, matter)
 );
+
+CREATE TABLE packed_originals (
+	sha256 TEXT NOT NULL,
+	pack TEXT NOT NULL,
+	PRIMARY KEY (sha256, pack)
+);
+
+CREATE INDEX originals_by_pack ON packed_originals (pack);
 
 CREATE TABLE pending (
 	id BIGSERIAL NOT NULL,
@@ -333,6 +361,9 @@ CREATE TABLE provisional (
 	station TEXT NOT NULL,
 	newest_reading TIMESTAMP WITH TIME ZONE NOT NULL,
 	intervals TEXT NOT NULL,
+	computed_at TIMESTAMP WITH TIME ZONE,
+	last_message BIGINT,
+	last_entry BIGINT,
 	PRIMARY KEY (station)
 );
 
@@ -436,6 +467,16 @@ CREATE TABLE station_files (
 	text TEXT NOT NULL,
 	PRIMARY KEY (station, entry)
 );
+
+CREATE TABLE subscriptions (
+	id BIGSERIAL NOT NULL,
+	broker TEXT NOT NULL,
+	client TEXT NOT NULL,
+	topic_filter TEXT NOT NULL,
+	PRIMARY KEY (id)
+);
+
+CREATE INDEX subscriptions_by_filter ON subscriptions (broker, topic_filter);
 
 CREATE TABLE unpublished (
 	station TEXT NOT NULL,

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -14,7 +15,7 @@ from gasledger.store.ledger import chain
 from gasledger.store.ledger.billed import billed_lines
 from gasledger.store.ledger.intervals import current_intervals, stored_days, stored_days_by_station
 from gasledger.store.ledger.station_files import StationVersion, current_versions, recorded_stations, station_version
-from gasledger.store.queue.provisional import provisional_intervals, stations_with_provisional
+from gasledger.store.queue.provisional import is_stale, provisional_intervals, stations_with_provisional
 from gasledger.store.workspace import Workspace
 
 
@@ -70,25 +71,36 @@ class StationView:
         return heapq.merge(kept, running.values(), key=lambda interval: interval.start)
 
 
-def station_views(workspace: Workspace, selection: Selection) -> Iterator[StationView]:
-    """The selected stations that have results, all as of one moment of the database."""
+def station_views(workspace: Workspace, selection: Selection, *, running: bool = True) -> Iterator[StationView]:
+    """The selected stations that have results, all as of one moment of the database, with any `running` intervals."""
     with workspace.database.reading() as connection:
         streaming = stations_with_provisional(connection)
         is_whole_site = selection.station is None and selection.as_of is None
         stored_of = stored_days_by_station(connection) if is_whole_site else {}
         for version, entry in selected_stations(workspace, connection, selection):
             station = version.station
-            running = _running(connection, station) if entry is None and station in streaming else []
-            days = [interval.gas_day for interval in running]
+            may_run = running and entry is None and (station in streaming or not is_whole_site)
+            provisional = _running(workspace, connection, station, selection) if may_run else []
+            days = [interval.gas_day for interval in provisional]
             if recorded := stored_of.get(station) or stored_days(connection, station, entry):
                 days += [recorded.first, recorded.last]
             if days:
                 stored = Period(min(days), max(days))
-                yield StationView(connection, station, version.calendar, entry, stored, selection.clip(stored), running)
+                period = selection.clip(stored)
+                yield StationView(connection, station, version.calendar, entry, stored, period, provisional)
 
 
-def _running(connection: Connection, station: str) -> list[Interval]:
+def _running(workspace: Workspace, connection: Connection, station: str, selection: Selection) -> list[Interval]:
+    """For a whole site, as `watch` stored them last: computing them all would take longer than its round does."""
     intervals = provisional_intervals(connection, station)
+    is_asked_for = selection.station and not (intervals and selection.days.last < intervals[0].gas_day)
+    if is_asked_for and is_stale(connection, station):
+        # Slow to import, and most queries do without it.
+        from gasledger.accounting.running_interval import RunningInterval
+
+        # A reader may have no access to the lake, and `watch` reports any other fault.
+        with suppress(GasledgerError, OSError):
+            intervals = RunningInterval(workspace, station).compute(connection)
     closed = {day for day in {i.gas_day for i in intervals} if billed_lines(connection, station, Period(day, day))}
     return [interval for interval in intervals if interval.gas_day not in closed]
 

@@ -33,9 +33,12 @@ def watch(
     log_format: Annotated[
         Literal["json", "text"] | None, typer.Option(help="Default: text on a terminal, else json.")
     ] = None,
+    share: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Follow one of the site's watch.shares, beside other watchers.")
+    ] = None,
 ) -> None:
     """Follow the inbox, the MQTT brokers and the devices until stopped."""
     from gasledger.drivers.watch import service
 
     form = log_format or ("text" if sys.stderr.isatty() else "json")
-    service.watch(site, workers, None if metrics is None else _address(metrics), form)
+    service.watch(site, workers, None if metrics is None else _address(metrics), form, share)

@@ -14,12 +14,12 @@ from gasledger.errors import GasledgerError
 from gasledger.station.site.streaming import Broker
 
 
-def make_client(broker: Broker, site_root: Path, *, persistent: bool) -> Client:
-    """Not yet connected. A `persistent` one has the site's client id, and acknowledges messages only when told to."""
-    is_5 = broker.protocol == "5"
+def make_client(broker: Broker, site_root: Path, *, session: str = "") -> Client:
+    """Not yet connected. One with the client id of a lasting `session` acknowledges messages only when told to."""
+    is_5, persistent = broker.protocol == "5", bool(session)
     client = Client(
         CallbackAPIVersion.VERSION2,
-        client_id=broker.client_id if persistent else "",
+        client_id=session,
         clean_session=None if is_5 else not persistent,
         protocol=MQTTProtocolVersion.MQTTv5 if is_5 else MQTTProtocolVersion.MQTTv311,
         manual_ack=persistent,
@@ -38,7 +38,7 @@ def make_client(broker: Broker, site_root: Path, *, persistent: bool) -> Client:
 
 def listen(broker: Broker, site_root: Path, topic_filter: str, seconds: float) -> Iterator[MQTTMessage]:
     """For a while, and beside the site's own session, which it leaves alone."""
-    client, heard, refusals = make_client(broker, site_root, persistent=False), list[MQTTMessage](), []
+    client, heard, refusals = make_client(broker, site_root), list[MQTTMessage](), []
 
     def on_connect(_client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:

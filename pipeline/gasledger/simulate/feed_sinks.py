@@ -61,7 +61,7 @@ class BrokerSink:
     """Publishes at QoS 1. paho connects again by itself, and then repeats what was not acknowledged."""
 
     def __init__(self, broker: Broker, site_root: Path) -> None:
-        self._broker, self._client = broker, make_client(broker, site_root, persistent=False)
+        self._broker, self._client = broker, make_client(broker, site_root)
         self._refusal: str | None = None
         self._sent = self._acknowledged = 0
         self._client.on_connect, self._client.on_publish = self._on_connect, self._on_publish

@@ -1,13 +1,12 @@
 """One station's ledger, held at one entry, so that several queries agree while it grows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 
 from gasledger.accounting.selection import Selection, StationView, station_views
 from gasledger.station.calendar import Calendar, Period, to_datetime
 from gasledger.store.ledger import chain
-from gasledger.store.ledger.intervals import stored_days
 from gasledger.store.ledger.station_files import StationVersion, station_version
 from gasledger.store.workspace import Workspace
 
@@ -34,9 +33,7 @@ class Moment:
 
 def recorded_views(workspace: Workspace, selection: Selection) -> Iterator[StationView]:
     """Without the running intervals, which no entry and no hash covers yet."""
-    for view in station_views(workspace, selection):
-        if stored := stored_days(view.connection, view.station) if view.provisional else view.stored:
-            yield replace(view, stored=stored, period=selection.clip(stored), provisional=())
+    return station_views(workspace, selection, running=False)
 
 
 def moment_of(view: StationView) -> Moment:

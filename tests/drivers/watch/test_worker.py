@@ -24,13 +24,14 @@ def after(any_site, monkeypatch):
     started = real_now()
     any_site.station()
     with Workspace(any_site.root) as workspace:
-        working = worker.Worker(workspace, 0, 1)
+        working, in_trouble = worker.Worker(workspace, 0, 1), {}
 
         def advance(seconds):
+            """Returns which stations are in trouble."""
             for step in (seconds, 1, 1):
                 passed[0] += step
-                done = working.one_pass()
-            return done
+                in_trouble.update(working.one_pass().in_trouble)
+            return in_trouble
 
         advance(0)
         yield advance
@@ -95,7 +96,7 @@ def test_run_and_a_changed_station_file_in_mid_stream(any_site, after):
 
 
 def test_a_backlog_is_taken_in_batches_of_bounded_size(any_site, after, monkeypatch):
-    monkeypatch.setattr("gasledger.drivers.watch.running_interval.BATCH_MESSAGES", 50)
+    monkeypatch.setattr("gasledger.accounting.running_interval.BATCH_MESSAGES", 50)
     monkeypatch.setattr(spool_module.read_spool, "__defaults__", (0, 50, 1 << 20))
     spool(any_site, map(record, range(180)))
     after(1)
@@ -112,10 +113,10 @@ def test_a_station_whose_lake_is_damaged_holds_up_no_other_and_recovers(any_site
     path.write_bytes(b"damaged")
     spool(any_site, map(record, range(60)))
     after(1)
-    assert after(300).in_trouble == {"s": False, "t": True}
+    assert after(300) == {"s": False, "t": True}
     assert [row["station"] for row in any_site.sql("SELECT station FROM interval_revisions")] == ["s"]
 
     path.write_bytes(content)
-    assert after(60).in_trouble == {"s": False, "t": False}
+    assert after(60) == {"s": False, "t": False}
     assert settled(any_site)
     assert hours(any_site, "--station", "t") == [(500, False)]

@@ -5,12 +5,12 @@ import time
 from collections.abc import Iterable
 from datetime import date
 
+from gasledger.accounting.running_interval import RunningInterval, running_start
 from gasledger.compute.gas_days import drain
 from gasledger.compute.station_changes import record_station_file
 from gasledger.core.instants import FOREVER, SECOND
 from gasledger.drivers.steps import RunReport, intake_report, tidy_station
 from gasledger.drivers.watch.logs import Trouble, log
-from gasledger.drivers.watch.running_interval import RunningInterval, running_start
 from gasledger.errors import GasledgerError
 from gasledger.intake.arrivals import take_in
 from gasledger.intake.inbox import InboxFile, changed_files
@@ -26,8 +26,6 @@ from gasledger.workers import GoOn, always
 
 # Each listing of an object store takes a while, and is paid for.
 _SCAN_S, _REMOTE_SCAN_S = 1.0, 10.0
-# An inbox with years of files is scanned less often, so that scanning takes no more than this share of the time.
-_SCAN_SHARE = 0.01
 _LANDING_S = 10
 _QUIET_S = 300
 _REFRESH_S = 1.0
@@ -55,7 +53,11 @@ class Follower:
         self._failed_days: set[date] = set()
         self._computed: tuple[Backlog | None, int] | None = None
         self._remarks: dict[str, float] = {}
-        self._needs_intake = self._needs_publishing = self._is_stale = True
+        self._needs_intake = self._needs_publishing = True
+        self.stale_since: float | None = time.monotonic()
+        """Since when the stored running interval has lacked something."""
+        self.scan_share = 0.01
+        """The share of the time that scanning may take, so that an inbox with years of files is scanned less often."""
         self.has_more = False
         """Work was cut short to let the other stations have their turn."""
 
@@ -65,18 +67,27 @@ class Follower:
 
     def notice(self, backlog: Backlog | None, *, has_messages: bool) -> None:
         """What the database shows: it may be the doing of another process."""
-        self._is_stale |= has_messages or backlog != self._backlog
+        if has_messages or backlog != self._backlog:
+            self._mark_stale()
         self._backlog = backlog
         if has_messages:
             self._last_arrival = time.monotonic()
 
+    def _mark_stale(self) -> None:
+        if self.stale_since is None:
+            self.stale_since = time.monotonic()
+
+    @property
+    def wants_refresh(self) -> bool:
+        is_due = self.stale_since is not None and time.monotonic() >= self._refresh_at
+        return is_due and self._station is not None and not self.refreshing.is_resting
+
     def refresh(self) -> None:
-        """The quick step, taken at every pass: bring the provisional figures up to date."""
-        if self._station and self._is_stale and time.monotonic() >= self._refresh_at:
-            self._refresh_at = time.monotonic() + _REFRESH_S
-            self.running.refresh()
-            self._is_stale = False
-            self.refreshing.passed()
+        """The quick step: bring the provisional figures up to date."""
+        self._refresh_at = time.monotonic() + _REFRESH_S
+        self.running.refresh()
+        self.stale_since = None
+        self.refreshing.passed()
 
     def tend(self, go_on: GoOn = always, *, finish: bool = False) -> RunReport:
         """The slow steps, as far as they are due. To `finish` is to record the running interval as it stands."""
@@ -104,7 +115,7 @@ class Follower:
             with self._workspace.database.reading() as connection:
                 changed = changed_files(connection, self._id, self._workspace.folder)
         pause = _REMOTE_SCAN_S if self._workspace.folder.remote_inbox else _SCAN_S
-        self._scan_at = time.monotonic() + max(pause, (time.thread_time() - started) / _SCAN_SHARE)
+        self._scan_at = time.monotonic() + max(pause, (time.thread_time() - started) / self.scan_share)
         return self._ready(changed)
 
     def _follow_station_file(self) -> None:
@@ -121,7 +132,8 @@ class Follower:
         else:
             if record_station_file(database, station):
                 log(logging.INFO, "station_file", f"{self._id}: station file recorded", station=self._id)
-            self._file_is_sound = self._needs_intake = self._is_stale = True
+            self._file_is_sound = self._needs_intake = True
+            self._mark_stale()
         with database.reading() as connection:
             self._station = recorded_station(connection, self._id) if station_version(connection, self._id) else None
         self._file_text = text
@@ -182,7 +194,7 @@ class Follower:
             self._taken_at[file.name] = self._last_arrival = time.monotonic()
             del self._first_seen[file.name]
         self.running.forget_messages()
-        self._is_stale = True
+        self._mark_stale()
         with database.reading() as connection:
             self._backlog = backlogs(connection, self._id).get(self._id)
             self.running.stored_newest = newest_reading(connection, self._id)
@@ -199,7 +211,8 @@ class Follower:
         # Days that failed stay queued, and need not be gone through again until something else is queued too.
         is_due = self._backlog and self._backlog.start < until
         if is_due and not (self._failed_days and self._computed == (self._backlog, until)):
-            self._needs_publishing = self._is_stale = True
+            self._needs_publishing = True
+            self._mark_stale()
             computed = drain(self._workspace, self._id, until=until, go_on=go_on, leave=self._failed_days)
             self.has_more = computed.is_cut_short
             self._computed = None if self.has_more else (self._backlog, until)

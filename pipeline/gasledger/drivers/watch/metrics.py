@@ -12,6 +12,7 @@ from sqlalchemy import Connection, distinct, func, select
 from gasledger.core.instants import SECOND
 from gasledger.drivers.status import device_statuses
 from gasledger.drivers.steps import RunReport
+from gasledger.drivers.watch.shares import Share
 from gasledger.errors import GasledgerError
 from gasledger.station.site.devices import Device
 from gasledger.store.database import Database, DatabaseError
@@ -22,9 +23,10 @@ from gasledger.store.tables.work import pending, refusals, spool
 
 @dataclass
 class Round:
-    """What a worker did in one pass over its stations. Times are in seconds."""
+    """What a worker did in one pass, and what has changed of its stations. Times are in seconds."""
 
     duration: float = 0.0
+    """For how long the stalest of its running intervals has waited for its turn, or the pass's length if longer."""
     reports: dict[str, RunReport] = field(default_factory=dict)
     newest_readings: dict[str, float] = field(default_factory=dict)
     in_trouble: dict[str, bool] = field(default_factory=dict)
@@ -33,8 +35,8 @@ class Round:
 class _Stored(Collector):
     """Asks the database at each scrape."""
 
-    def __init__(self, database: Database, devices: Sequence[Device]) -> None:
-        self._database, self._devices = database, devices
+    def __init__(self, database: Database, devices: Sequence[Device], share: Share) -> None:
+        self._database, self._devices, self._share = database, devices, share
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         counts = {
@@ -47,12 +49,13 @@ class _Stored(Collector):
             ).where(~refusals.c.dismissed),
             ("review_items", "Open items that hold a gas day."): select(doubts.c.station, func.count()).where(IS_OPEN),
         }
-        gauges = []
+        gauges, mine = [], None if self._share.name is None else self._share.station_ids()
         try:
             with self._database.reading() as connection:
                 for (name, meaning), query in counts.items():
                     gauge = GaugeMetricFamily(f"gasledger_{name}", meaning, labels=["station"])
-                    for station, count in connection.execute(query.group_by("station")):
+                    of_mine = query if mine is None else query.where(query.selected_columns.station.in_(mine))
+                    for station, count in connection.execute(of_mine.group_by("station")):
                         gauge.add_metric([station], count)
                     gauges.append(gauge)
                 gauges += self._of_devices(connection)
@@ -88,8 +91,8 @@ class Metrics:
         self._revisions = self._counter("revisions", "Interval revisions stored.", "station")
         self._newest = self._gauge("newest_reading_timestamp_seconds", "The time of the newest reading.", "station")
         self._in_trouble = self._gauge("station_failing", "Whether some of its work is being retried.", "station")
-        self._round = self._gauge("round_seconds", "How long the last pass over the stations took.", "worker")
-        self._last_round = self._gauge("last_round_timestamp_seconds", "When that pass ended.", "worker")
+        self._round = self._gauge("round_seconds", "How long the stations wait for their turn.", "worker")
+        self._last_round = self._gauge("last_round_timestamp_seconds", "When the last pass ended.", "worker")
 
     def _counter(self, name: str, meaning: str, label: str) -> Counter:
         return Counter(f"gasledger_{name}", meaning, [label], registry=self._registry)
@@ -104,8 +107,8 @@ class Metrics:
         except OSError as error:
             raise GasledgerError(f"--metrics: cannot listen on {host}:{port}: {error.strerror}") from None
 
-    def watch_database(self, database: Database, devices: Sequence[Device]) -> None:
-        self._registry.register(_Stored(database, devices))
+    def watch_database(self, database: Database, devices: Sequence[Device], share: Share) -> None:
+        self._registry.register(_Stored(database, devices, share))
 
     def add(self, worker: int, done: Round) -> None:
         self._round.labels(worker).set(done.duration)

@@ -8,7 +8,7 @@ import logging
 import threading
 import time
 from collections.abc import Sequence
-from pathlib import Path
+from functools import lru_cache, partial
 from typing import Any
 
 from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, topic_matches_sub
@@ -16,13 +16,14 @@ from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
-from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from gasledger.drivers.devices.reader import Listener
 from gasledger.drivers.mqtt import make_client
 from gasledger.drivers.watch.devices import WatchedLink
 from gasledger.drivers.watch.logs import Trouble, log
 from gasledger.drivers.watch.metrics import Metrics
+from gasledger.drivers.watch.shares import Share
+from gasledger.drivers.watch.subscriptions import Subscriptions
 from gasledger.errors import GasledgerError
 from gasledger.station.calendar import now
 from gasledger.station.site.streaming import Broker
@@ -40,6 +41,7 @@ _TICK_S = 1.0
 _UNNOTICED_S = 120
 _NEVER_EXPIRES = 0xFFFFFFFF
 _LONGEST_ID = 100
+_TOPICS_REMEMBERED = 100_000
 
 
 def station_of(broker: Broker, topic: str) -> str:
@@ -51,31 +53,29 @@ def station_of(broker: Broker, topic: str) -> str:
 
 
 class Receiver:
-    def __init__(
-        self,
-        broker: Broker,
-        site_root: Path,
-        metrics: Metrics,
-        stop: threading.Event,
-        listeners: Sequence[Listener] = (),
-    ) -> None:
-        self._broker, self._stop, self._listeners = broker, stop, listeners
+    def __init__(self, broker: Broker, share: Share, metrics: Metrics, listeners: Sequence[Listener] = ()) -> None:
+        self._broker, self._share, self._listeners = broker, share, listeners
+        self._stop = threading.Event()
         self._links: dict[Listener, WatchedLink] = {}
-        self._is_subscribed = False
+        self._station_of = lru_cache(_TOPICS_REMEMBERED)(partial(station_of, broker))
         self._messages, self._connected = metrics.messages.labels(broker), metrics.connected.labels(broker)
         self._link = Trouble("broker_failed", f"broker {broker}", broker=str(broker))
         self._storing = Trouble("spool_failed", f"messages from {broker} wait at the broker", broker=str(broker))
-        self._client = make_client(broker, site_root, persistent=True)
-        self._client.on_connect, self._client.on_subscribe = self._on_connect, self._on_subscribe
-        self._client.on_message, self._client.on_disconnect = self._on_message, self._on_disconnect
-        self._filters = [f"{broker.prefix}/#", *broker.topics, *dict.fromkeys(each.topic_filter for each in listeners)]
+        self._client = make_client(broker, share.folder.root, session=share.client_id(broker))
+        self._client.on_connect, self._client.on_disconnect = self._on_connect, self._on_disconnect
+        self._client.on_message = self._on_message
+        self._subscriptions: Subscriptions | None = None
         self._unacknowledged: list[MQTTMessage] = []
         self._refusal: str | None = None
         self._size = 0
         self._last_arrival = 0.0
         self._has_warned_of_qos = False
 
-    def run(self, database: Database) -> None:
+    def __str__(self) -> str:
+        return f"session {self._share.client_id(self._broker)} at broker {self._broker}"
+
+    def run(self, database: Database, stop: threading.Event) -> None:
+        self._stop = stop
         self._links = {listener: WatchedLink(listener, database, self._stop) for listener in self._listeners}
         if not all(link.load() for link in self._links.values()):
             return
@@ -96,7 +96,7 @@ class Receiver:
             link.finish()
 
     def _lose(self, cause: str | None) -> None:
-        self._is_subscribed = False
+        self._subscriptions = None
         for listener, link in self._links.items():
             listener.lose(link, _UNNOTICED_S if cause else 0)
             if cause:
@@ -122,23 +122,15 @@ class Receiver:
         if not flags.session_present:
             message = f"broker {self._broker}: a new session starts; nothing published before now will arrive"
             log(logging.WARNING, "new_session", message, broker=str(self._broker))
-        if self._broker.protocol == "5":
-            # An old retained message need not come again at each reconnection.
-            options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
-            client.subscribe([(topic, options) for topic in self._filters])
-        else:
-            client.subscribe([(topic, 1) for topic in self._filters])
+        of_devices = [listener.topic_filter for listener in self._listeners]
+        self._subscriptions = Subscriptions(client, self._broker, self._share, of_devices, self._on_subscribed)
+        self._subscriptions.ask()
 
-    def _on_subscribe(self, _client: Client, _data: Any, _id: int, reasons: list[ReasonCode], _properties: Any) -> None:
-        for topic, reason in zip(self._filters, reasons, strict=False):
-            if reason.is_failure:
-                self._refusal = f"it refuses the subscription to {topic}: {reason}"
-                return
-        self._link.passed()
-        self._connected.set(1)
-        self._is_subscribed = True
-        message = f"broker {self._broker}: subscribed to {', '.join(self._filters)}"
-        log(logging.INFO, "subscribed", message, broker=str(self._broker))
+    def _on_subscribed(self, refusal: str | None) -> None:
+        self._refusal = self._refusal or refusal
+        if not self._refusal:
+            self._link.passed()
+            self._connected.set(1)
 
     def _on_disconnect(self, _client: Client, _data: Any, flags: Any, reason: ReasonCode, _properties: Any) -> None:
         if flags.is_disconnect_packet_from_server:
@@ -160,8 +152,9 @@ class Receiver:
                 self._unacknowledged, self._size = [], 0
             if self._refusal or not is_connected:
                 raise GasledgerError(self._refusal or "the connection was lost")
-            if self._is_subscribed and time.monotonic() >= tick_at:
+            if self._subscriptions and self._subscriptions.stand and time.monotonic() >= tick_at:
                 tick_at = time.monotonic() + _TICK_S
+                self._subscriptions.review(database)
                 for listener, link in self._links.items():
                     listener.tick(link)
                     link.commit()
@@ -178,13 +171,24 @@ class Receiver:
                 is_backlog = first_arrival - started < _SILENCE_S
                 due = first_arrival + _LINGER_S
                 wait = (min(due, self._last_arrival + _SILENCE_S) if is_backlog else due) - time.monotonic()
-                if wait <= 0 or len(self._unacknowledged) >= _COMMIT_MESSAGES or self._size >= _COMMIT_BYTES:
+                if wait <= 0 or self._is_full:
                     break
-            elif self._links and time.monotonic() >= started + _TICK_S:
+            elif time.monotonic() >= started + _TICK_S:
                 break
-            if not self._client.socket() or self._client.loop(wait) != MQTTErrorCode.MQTT_ERR_SUCCESS:
+            if not self._client.socket() or not self._read(wait):
                 return False
         return True
+
+    def _read(self, wait: float) -> bool:
+        count, status = len(self._unacknowledged), self._client.loop(wait)
+        # Each turn of paho's loop reads one packet, and costs more than the packet does.
+        while status == MQTTErrorCode.MQTT_ERR_SUCCESS and count < len(self._unacknowledged) and not self._is_full:
+            count, status = len(self._unacknowledged), self._client.loop_read()
+        return status == MQTTErrorCode.MQTT_ERR_SUCCESS
+
+    @property
+    def _is_full(self) -> bool:
+        return len(self._unacknowledged) >= _COMMIT_MESSAGES or self._size >= _COMMIT_BYTES
 
     def _is_heard(self, message: MQTTMessage) -> bool:
         """Gives it to the devices whose topic it has, if there are any."""
@@ -197,7 +201,7 @@ class Receiver:
         """False if we are told to stop before the database takes them."""
         received = now()
         plain = [message for message in self._unacknowledged if not self._is_heard(message)]
-        messages = [(station_of(self._broker, m.topic), Message(m.topic, received, bytes(m.payload))) for m in plain]
+        messages = [(self._station_of(m.topic), Message(m.topic, received, bytes(m.payload))) for m in plain]
         links = list(self._links.values()) if len(plain) < len(self._unacknowledged) else []
         while True:
             try:

@@ -10,6 +10,7 @@ import signal
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import wait
 from pathlib import Path
 
@@ -17,9 +18,11 @@ from gasledger.drivers.devices.protocols import readers
 from gasledger.drivers.devices.reader import Client, Listener
 from gasledger.drivers.notices.sending import sending_notices
 from gasledger.drivers.watch.devices import follow_device
+from gasledger.drivers.watch.duties import Duty, keep_duties
 from gasledger.drivers.watch.logs import LogFormat, Trouble, log, start_logging
 from gasledger.drivers.watch.metrics import Metrics
 from gasledger.drivers.watch.receiver import Receiver
+from gasledger.drivers.watch.shares import Share
 from gasledger.drivers.watch.worker import work
 from gasledger.errors import GasledgerError
 from gasledger.station.site.folder import SiteFolder
@@ -31,8 +34,8 @@ _STATIONS_PER_WORKER = 10
 
 
 class _WorkerProcess:
-    def __init__(self, root: Path, number: int, count: int, form: LogFormat) -> None:
-        self.number, self._arguments = number, (root, number, count, form)
+    def __init__(self, share: Share, number: int, count: int, form: LogFormat) -> None:
+        self.number, self._arguments = number, (share.folder.root, share.name, number, count, form)
         self._trouble = Trouble("worker_died", f"worker {number}")
         self._start()
 
@@ -68,14 +71,21 @@ class _WorkerProcess:
         self._process.join()
 
 
-def watch(root: Path | None, workers: int | None, metrics_address: tuple[str, int] | None, form: LogFormat) -> None:
+def watch(
+    root: Path | None,
+    workers: int | None,
+    metrics_address: tuple[str, int] | None,
+    form: LogFormat,
+    share_name: str | None = None,
+) -> None:
     """Until SIGTERM or SIGINT. A mistake in the settings is raised at once; any later fault is logged and retried."""
     folder, metrics, stop = SiteFolder.find(root), Metrics(), threading.Event()
-    devices = readers(folder)
+    share = Share.find(folder, share_name)
+    devices = [reader for reader in readers(folder) if share.reads(reader)]
     listeners = [reader for reader in devices if isinstance(reader, Listener)]
     receivers = [
-        Receiver(broker, folder.root, metrics, stop, [each for each in listeners if each.broker is broker])
-        for broker in folder.settings.brokers
+        Receiver(broker, share, metrics, [each for each in listeners if each.broker is broker])
+        for broker in filter(share.hears, folder.settings.brokers)
     ]
     if metrics_address:
         metrics.serve(metrics_address)
@@ -85,22 +95,28 @@ def watch(root: Path | None, workers: int | None, metrics_address: tuple[str, in
         signal.signal(each, lambda number, _frame: signals.append(number))
     if (workspace := _open(folder, signals)) is None:
         return
-    metrics.watch_database(workspace.database, folder.settings.devices)
-    count = workers or min(os.cpu_count() or 1, 1 + len(folder.station_ids()) // _STATIONS_PER_WORKER)
-    processes = [_WorkerProcess(folder.root, number, count, form) for number in range(count)]
-    threads = [threading.Thread(target=r.run, args=[workspace.database], daemon=True) for r in receivers]
-    threads += [
-        threading.Thread(target=follow_device, args=[reader, workspace.database, stop], daemon=True)
-        for reader in devices
-        if isinstance(reader, Client)
-    ]
+    database, follows = workspace.database, threading.Event()
+    metrics.watch_database(database, [reader.device for reader in devices], share)
+    count = workers or min(os.cpu_count() or 1, 1 + len(share.station_ids()) // _STATIONS_PER_WORKER)
+    duties = [Duty(str(receiver), partial(receiver.run, database)) for receiver in receivers]
+    duties += [Duty(str(r.device), partial(follow_device, r, database)) for r in devices if isinstance(r, Client)]
+    if share.name is None:
+        # Folders with different stations may use one database, and two that follow the same do no harm.
+        follows.set()
+    else:
+        duties.append(Duty(f"share {share.name}", partial(_hold, follows)))
+    keeper = threading.Thread(target=keep_duties, args=[database, duties, stop], daemon=True)
+    processes: list[_WorkerProcess] = []
     try:
-        for thread in threads:
-            thread.start()
+        keeper.start()
         counts = {"workers": count, "brokers": len(receivers), "devices": len(devices)}
         log(logging.INFO, "started", f"watching {folder.root}", **counts)
         with sending_notices(workspace, lambda line: log(logging.WARNING, "notice", line)):
             while not signals:
+                if follows.is_set() and not processes:
+                    processes += [_WorkerProcess(share, number, count, form) for number in range(count)]
+                while processes and not follows.is_set():
+                    processes.pop().kill()
                 _attend(processes, metrics, restart=True)
         log(logging.INFO, "stopping", "stopping; a second signal ends it at once, and loses nothing")
         stop.set()
@@ -109,7 +125,7 @@ def watch(root: Path | None, workers: int | None, metrics_address: tuple[str, in
         def is_patient() -> bool:
             return len(signals) < 2 and time.monotonic() < deadline
 
-        while is_patient() and any(thread.is_alive() for thread in threads):
+        while is_patient() and keeper.is_alive():
             _attend(processes, metrics, restart=False)
         for process in processes:
             process.ask_to_finish()
@@ -119,6 +135,12 @@ def watch(root: Path | None, workers: int | None, metrics_address: tuple[str, in
         for process in processes:
             process.kill()
     log(logging.INFO, "stopped", "stopped")
+
+
+def _hold(follows: threading.Event, ended: threading.Event) -> None:
+    follows.set()
+    ended.wait()
+    follows.clear()
 
 
 def _open(folder: SiteFolder, signals: list[int]) -> Workspace | None:

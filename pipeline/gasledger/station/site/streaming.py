@@ -62,6 +62,8 @@ class Broker(Table):
     """Messages on PREFIX/ID and below belong to station ID."""
     topics: dict[Annotated[str, AfterValidator(_topic_filter)], str] = Field(default_factory=dict)
     """Further topic filters, each with the station that it feeds."""
+    share: str | None = None
+    """The one of `watch.shares` that holds this subscription, whole. Default: each subscribes for its own stations."""
 
     @property
     def uses_tls(self) -> bool:
@@ -99,3 +101,5 @@ class Watching(Table):
     """After this long without data the running interval is recorded. Default: 5 min, or two sample periods."""
     growing_files: Duration = written("30 s")
     """A file that keeps changing is read this often."""
+    shares: dict[Annotated[str, Field(pattern=r"^[\w.-]{1,40}$")], tuple[str, ...]] = Field(default_factory=dict)
+    """For several `watch --share NAME`: each name with patterns of station ids, such as "north-*". The first wins."""

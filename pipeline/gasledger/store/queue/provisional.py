@@ -3,15 +3,42 @@
 import json
 from collections.abc import Sequence
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, select, update
 
+from gasledger.core.instants import SECOND
 from gasledger.metering.results.interval import Interval
+from gasledger.station.calendar import now
+from gasledger.store.ledger import chain
 from gasledger.store.ledger.intervals import from_row, to_row
 from gasledger.store.queue.pending import backlogs
-from gasledger.store.queue.spool import oldest_id
+from gasledger.store.queue.spool import newest_id, oldest_id, oldest_receipt
 from gasledger.store.tables.work import provisional
+
+# At a small site `watch` is never so far behind, so a query there has nothing to compute.
+_FRESH = 3 * SECOND // 2
+
+
+class Basis(NamedTuple):
+    """When a running interval was computed, and the station's newest spooled message and ledger entry then."""
+
+    computed_at: int
+    last_message: int
+    last_entry: int
+
+
+def present_basis(connection: Connection, station: str) -> Basis:
+    return Basis(now(), newest_id(connection, station), chain.head(connection, station).entry)
+
+
+def is_stale(connection: Connection, station: str) -> bool:
+    """Whether more has arrived than the stored running interval holds, and `watch` has not got round to it."""
+    stored = connection.execute(select(*provisional.c[Basis._fields]).filter_by(station=station)).first()
+    if stored is None:
+        return (since := oldest_receipt(connection, station)) is not None and now() - since > _FRESH
+    # Another host's clock may be ahead of ours.
+    return abs(now() - (stored.computed_at or 0)) > _FRESH and stored[1:] != present_basis(connection, station)[1:]
 
 
 def provisional_intervals(connection: Connection, station: str) -> list[Interval]:
@@ -35,11 +62,11 @@ def encode_intervals(intervals: Sequence[Interval]) -> str:
     return json.dumps([to_row(interval) for interval in in_order], default=date.isoformat)
 
 
-def replace_provisional(connection: Connection, station: str, encoded: str, newest_reading: int) -> None:
+def replace_provisional(connection: Connection, station: str, encoded: str, newest_reading: int, basis: Basis) -> None:
     """Under the station's lock. Nothing is kept if the ledger has caught up meanwhile."""
     connection.execute(delete(provisional).where(provisional.c.station == station))
     if _is_ahead_of_ledger(connection, station):
-        row = {"station": station, "newest_reading": newest_reading, "intervals": encoded}
+        row = {"station": station, "newest_reading": newest_reading, "intervals": encoded, **basis._asdict()}
         connection.execute(provisional.insert(), row)
 
 

@@ -1,8 +1,8 @@
 """What is known of the devices that `watch` reads. What they said is in the spool, and then among the originals."""
 
-from sqlalchemy import BigInteger, Column, Float, Table, Text
+from sqlalchemy import BigInteger, Column, Float, Index, Table, Text
 
-from gasledger.store.tables.base import Instant, metadata
+from gasledger.store.tables.base import Instant, Serial, metadata
 
 # `memory` is JSON, such as how far an archive has been fetched. It changes in the transaction that spools the records.
 device_states = Table(
@@ -29,4 +29,16 @@ device_events = Table(
     Column("channel", Text, nullable=False),
     Column("cause", Text, nullable=False),
     Column("after_entry", BigInteger, nullable=False),
+)
+
+# What the sessions of the shares have subscribed to at a broker. Of two rows, that with the higher id is the later.
+subscriptions = Table(
+    "subscriptions",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("broker", Text, nullable=False),
+    Column("client", Text, nullable=False),
+    Column("topic_filter", Text, nullable=False),
+    Index("subscriptions_by_filter", "broker", "topic_filter"),
+    sqlite_autoincrement=True,
 )

@@ -1,4 +1,4 @@
-"""Where compaction has put things, and what a running interval was computed from."""
+"""Where compaction has put things, who has subscribed to what, and what a running interval was computed from."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -25,6 +25,15 @@ def upgrade() -> None:
         sa.Column("new_row_group", sa.Integer, nullable=False),
         sa.Column("moved_at", _TIME, nullable=False),
         sa.Index("moves_by_station", "station"),
+    )
+    op.create_table(
+        "subscriptions",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), primary_key=True),
+        sa.Column("broker", sa.Text, nullable=False),
+        sa.Column("client", sa.Text, nullable=False),
+        sa.Column("topic_filter", sa.Text, nullable=False),
+        sa.Index("subscriptions_by_filter", "broker", "topic_filter"),
+        sqlite_autoincrement=True,
     )
     op.add_column("provisional", sa.Column("computed_at", _TIME))
     op.add_column("provisional", sa.Column("last_message", sa.BigInteger))

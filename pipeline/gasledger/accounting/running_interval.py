@@ -1,11 +1,14 @@
-"""Keeps a station's running interval up to date from its stored readings and its spooled messages."""
+"""A station's running interval, from its stored readings and its spooled messages.
+
+`watch` stores it for each station in turn. A query for one station computes it itself if that turn is long in coming.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 from sqlalchemy import Connection
 
-from gasledger.compute.snapshot import take_snapshot
+from gasledger.compute.snapshot import Snapshot, take_snapshot
 from gasledger.core.instants import SECOND
 from gasledger.errors import GasledgerError
 from gasledger.ingest.readings import Readings
@@ -13,18 +16,20 @@ from gasledger.intake.deliveries import without_future
 from gasledger.intake.messages import read_messages
 from gasledger.intake.remarks import Account
 from gasledger.metering.intervals import whole_intervals
+from gasledger.metering.results.interval import Interval
 from gasledger.station.calendar import Calendar, now
 from gasledger.station.station import Station
 from gasledger.store.lake.readings import SegmentCache
 from gasledger.store.lake.segments import Columns, Segment, newest_reading
 from gasledger.store.ledger.station_files import recorded_station
 from gasledger.store.queue.pending import backlogs
-from gasledger.store.queue.provisional import encode_intervals, replace_provisional
+from gasledger.store.queue.provisional import encode_intervals, present_basis, replace_provisional
 from gasledger.store.queue.spool import BATCH_BYTES, BATCH_MESSAGES, oldest_id, read_spool
 from gasledger.store.workspace import Workspace
 
 # The runs and instruments of a station do not report at quite the same moment.
 _SKEW = 10 * SECOND
+_CACHE_BYTES = 64 << 20
 
 
 def running_start(calendar: Calendar, newest: int) -> int:
@@ -36,8 +41,8 @@ def running_start(calendar: Calendar, newest: int) -> int:
 class Unsealed:
     """The readings of the spooled messages of one station, as far as one delivery would hold them."""
 
-    def __init__(self, station: Station | None = None, first_id: int | None = None) -> None:
-        self.station, self.first_id = station, first_id
+    def __init__(self, station_file: str = "", first_id: int | None = None) -> None:
+        self.station_file, self.first_id = station_file, first_id
         self.last_id = self.messages = self.size = self.since = 0
         self.span: tuple[int, int] | None = None
         self._columns: dict[tuple[str, tuple[str, ...]], Columns] = {}
@@ -83,8 +88,8 @@ class Unsealed:
 class RunningInterval:
     """`newest` is the station's newest reading, and `stored_newest` the newest that is part of a delivery."""
 
-    def __init__(self, workspace: Workspace, station_id: str, cache: SegmentCache) -> None:
-        self._workspace, self._station_id, self._cache = workspace, station_id, cache
+    def __init__(self, workspace: Workspace, station_id: str, cache: SegmentCache | None = None) -> None:
+        self._workspace, self._station_id, self._cache = workspace, station_id, cache or SegmentCache(_CACHE_BYTES)
         self.unsealed = Unsealed()
         self.newest: int | None = None
         self.stored_newest: int | None = None
@@ -93,32 +98,44 @@ class RunningInterval:
         """They have become a delivery."""
         self.unsealed = Unsealed()
 
+    def compute(self, connection: Connection) -> list[Interval]:
+        """In order of time and run. Nothing is stored."""
+        return self._evaluate(self._snapshot(connection))
+
     def refresh(self) -> None:
         database, station_id = self._workspace.database, self._station_id
         with database.reading() as connection:
-            station, first_id = recorded_station(connection, station_id), oldest_id(connection, station_id)
-            if self.unsealed.station is not station or self.unsealed.first_id != first_id:
-                self.unsealed = Unsealed(station, first_id)
-            self.unsealed.catch_up(connection, station)
-            self.stored_newest = newest_reading(connection, station_id)
-            backlog = backlogs(connection, station_id).get(station_id)
-            span = self._span(station.calendar, backlog.start if backlog else None)
-            snapshot = take_snapshot(connection, station_id, *span, database.reading) if span else None
+            basis, snapshot = present_basis(connection, station_id), self._snapshot(connection)
         if self.newest is None:
             return
         failure, intervals = None, []
         try:
-            if snapshot:
-                snapshot = replace(snapshot, unsealed=self.unsealed.lend_to(self._cache), cache=self._cache)
-                intervals = snapshot.evaluate(self._workspace.lake)
+            intervals = self._evaluate(snapshot)
         except GasledgerError as error:
             # A stale figure must not pass for the present one.
             failure = error
         encoded = encode_intervals(intervals)
         with database.writing(station_id, durable=False) as connection:
-            replace_provisional(connection, station_id, encoded, self.newest)
+            replace_provisional(connection, station_id, encoded, self.newest, basis)
         if failure:
             raise failure
+
+    def _snapshot(self, connection: Connection) -> Snapshot | None:
+        station_id = self._station_id
+        station, first_id = recorded_station(connection, station_id), oldest_id(connection, station_id)
+        if (self.unsealed.station_file, self.unsealed.first_id) != (station.text, first_id):
+            self.unsealed = Unsealed(station.text, first_id)
+        self.unsealed.catch_up(connection, station)
+        self.stored_newest = newest_reading(connection, station_id)
+        backlog = backlogs(connection, station_id).get(station_id)
+        span = self._span(station.calendar, backlog.start if backlog else None)
+        return take_snapshot(connection, station_id, *span, self._workspace.database.reading) if span else None
+
+    def _evaluate(self, snapshot: Snapshot | None) -> list[Interval]:
+        if snapshot is None:
+            return []
+        snapshot = replace(snapshot, unsealed=self.unsealed.lend_to(self._cache), cache=self._cache)
+        return sorted(snapshot.evaluate(self._workspace.lake), key=lambda interval: (interval.start, interval.run))
 
     def _span(self, calendar: Calendar, queued_from: int | None) -> tuple[int, int] | None:
         """What the ledger lacks of the running interval, and of the one before, which may be on its way there."""
