@@ -162,6 +162,11 @@ DOUBTS = {
         "06:00 at the end of its 'Gas day'",
     ),
     "hours that are counted like a clock": (day_of("Gas day;Hour", counted_like_a_clock), "", "pass 06:00"),
+    "a broken hour": (
+        "Gas day;Hour;volume [m3]\n2025-01-15;#N/A;1\n2025-01-15;2;2\n",
+        "",
+        "row 2: '2025-01-15 #N/A' is not a time",
+    ),
     "a gas day given once": ("Gas day;Hour;volume [m3]\n2025-01-15;1;1\n;2;2\n", "", "row 3: its gas day is empty"),
     "a contradiction": (day_of("End time", end), 'stamped = "start"', "correct one of the two"),
     "hours that could be the clock's": (HOURS_7_TO_9, "", "may count the day's hours"),
@@ -213,10 +218,12 @@ def test_messages_are_never_judged_by_how_many_came_together():
         list(read_records(records, spec, spec.source_for("x"), Layout()))
 
 
-def test_hourly_ends_are_not_moved_by_a_sample_period_of_a_minute(read_as):
+def test_hourly_ends_are_not_moved_by_another_sample_period(read_as):
     text, station = day_of("End time", end, column="pressure [kPa]"), STATION.replace('"1 h"', '"1 min"')
     with pytest.raises(GasledgerError, match="1 h apart, but sample_period is 1 min"):
         read_as(text, station=station)
+    with pytest.raises(GasledgerError, match="1 h apart, but sample_period is 2 h"):
+        read_as(text, station=STATION.replace('"1 h"', '"2 h"'))
     assert read_as(text, 'period = "1 h"', station)["A.pressure"][0] == ("2025-01-15 05:00:00", 100_000)
 
 
@@ -313,6 +320,11 @@ def test_months_in_french_and_spanish(read_as):
 
 def test_a_semicolon_outranks_the_spaces_within_a_header(read_as):
     assert read_as("Start;Gross flow (m3/h)\n2025-01-15 06:00:00;3600\n")["A.flow"] == [("2025-01-15 05:00:00", 1)]
+
+
+def test_a_mapping_fits_however_its_unit_is_set(read_as):
+    text = day_of("End", end, column="Verbrauch （m3）")
+    assert read_as(text, 'columns."Verbrauch (m³)".channel = "volume"')["A.volume"] == expected("2025-01-15")
 
 
 def test_a_gauge_name_is_held_against_the_transmitter(read_as):

@@ -163,6 +163,11 @@ def _named_channel(
     return None
 
 
+def _plain_tag(tag: str) -> str:
+    """So that m³ matches m3, and a full-width bracket a plain one."""
+    return fold_tag(unicodedata.normalize("NFKC", tag))
+
+
 class Vocabulary:
     """Understands names for one station and source: by the source's mapping if it has one, else by themselves."""
 
@@ -170,6 +175,7 @@ class Vocabulary:
         self.spec, self.source = spec, source
         self.edition = spec.edition
         self._mapping = {fold_tag(name): tag for name, tag in source.mapping.items()}
+        self._plain_mapping = {_plain_tag(name): tag for name, tag in self._mapping.items() if self.edition > 1}
         self.used_records = False
         """Whether anything has been decided by the station's `RecordSpec`."""
 
@@ -210,7 +216,8 @@ class Vocabulary:
         return bool(self._mapping)
 
     def _tag(self, header: str) -> Tag | None:
-        return self._mapping.get(fold_tag(header)) or self._mapping.get(fold_tag(self.split(header)[0]))
+        tag = self._mapping.get(fold_tag(header)) or self._mapping.get(fold_tag(self.split(header)[0]))
+        return tag or self._plain_mapping.get(_plain_tag(header))
 
     def knows(self, header: str) -> bool:
         if self._mapping:

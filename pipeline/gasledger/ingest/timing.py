@@ -19,7 +19,7 @@ from gasledger.ingest.spellings import (
     speaks_of_an_end,
     speaks_of_records,
 )
-from gasledger.ingest.times.clues import HOUR_NUMBER, keeps_step, range_pattern, side_by_number, sides_of_turn
+from gasledger.ingest.times.clues import is_hour_number, keeps_step, range_pattern, side_by_number, sides_of_turn
 
 _TOA5_OVER_PERIOD = ("avg", "tot", "wvc")
 _is_midnight = re.compile(r".*[T ]0?0:00(?::00)?").fullmatch
@@ -85,7 +85,7 @@ def period_columns(names: Row, roles: dict[str, list[int]], data: Sequence[Row],
         timing.gas_day = timing.gas_day or (own_date is not None and own_date in days)
         return time, own_date, timing
 
-    numbers = [column for column in starts + ends if re.match(HOUR_NUMBER, cell_at(first, column))]
+    numbers = [column for column in starts + ends if is_hour_number(cell_at(first, column))]
     if numbers and (stamps or date is None):
         starts, ends = [], []
     elif numbers and starts:
@@ -98,7 +98,7 @@ def period_columns(names: Row, roles: dict[str, list[int]], data: Sequence[Row],
     if edges := starts or ends:
         role = "start" if starts else "end"
         if not stamps:
-            numbered = bool(re.match(HOUR_NUMBER, cell_at(first, edges[0])))
+            numbered = is_hour_number(cell_at(first, edges[0]))
             return said(edges, Timing(role, numbered=numbered), *edge(edges, role))
         if not words.source.time_column:
             is_whole = len(edges) == 1 and _is_whole(cell_at(first, edges[0]), False)
@@ -156,7 +156,7 @@ def _roles_by_context(
         roles |= {str(role): [column] for role, column in edges.items()}
     elif roles.keys() & {"date", "gas_day"}:
         has_gas = any(words.is_component(name) for name in names if name != "HE")
-        for column in (column for column in free if re.match(HOUR_NUMBER, cell_at(first, column))):
+        for column in (column for column in free if is_hour_number(cell_at(first, column))):
             # Hour ending, unless it is helium.
             if names[column] == "HE" and not has_gas and not (words.is_mapped and words.knows("HE")):
                 roles.setdefault("end", []).append(column)
@@ -179,9 +179,7 @@ def _which(names: Row, columns: Sequence[int], role: str) -> GasledgerError:
 
 def _is_clock(cell: str) -> bool:
     is_excel_clock = cell.startswith("1899-")
-    return bool(
-        re.match(HOUR_NUMBER, cell) or (looks_like_clock(cell) and (is_excel_clock or not looks_like_date(cell)))
-    )
+    return bool(is_hour_number(cell) or (looks_like_clock(cell) and (is_excel_clock or not looks_like_date(cell))))
 
 
 def _is_whole(cell: str, under_date: bool) -> bool:
@@ -217,11 +215,9 @@ def _settle_roles(names: Row, roles: dict[str, list[int]], data: Sequence[Row], 
     for column in list(roles.get("hour", [])):
         cells = [cell for row in data[:3] if (cell := cell_at(row, column))]
         is_counted = words.source.hours in ("from-0", "from-1") and all(cell.endswith(":00") for cell in cells)
-        if (
-            cells
-            and not is_counted
-            and not all(re.match(HOUR_NUMBER, cell) for cell in cells if cell[0].isdigit() or cell is cells[0])
-        ):
+        # One broken cell is a fault of its row, and does not change what the column is.
+        numbers = sum(map(is_hour_number, cells))
+        if not is_counted and 2 * numbers < len(cells):
             move(column, "hour", None if roles.get("time") else "time")
     # A bare date under `Start` or `End` belongs with a plain column of the time of day.
     for role in ("start", "end"):

@@ -7,12 +7,26 @@ from itertools import pairwise
 
 from gasledger.ingest.batches import Row, cell_at
 
-HOUR_NUMBER = r"(?i)^(?:he?|hour|stunde|heure|hora)?\s?(\d\d?)(?:[.,]0*)?\s?h?(?:\s?[-–]\s?\d\d?\s?h?)?$"
+_HOUR_NUMBER = re.compile(r"(?i)(?:he?|hour|stunde|heure|hora)?\s?(\d\d?)(?:[.,]0*)?\s?h?(?:\s?[-–]\s?\d\d?\s?h?)?")
 _DAY = 1440
 _LOCAL_CLOCK = re.compile(r"(?:^|.*[T ])(\d\d?):(\d\d)(?::00(?:\.0+)?)?")
 _SPACED_RANGE = r"^(?P<start>.*\d:\d\d\S*?)\s+(?:-|–|to|bis|à|a)\s+(?P<end>.*\d:\d\d.*)$"
 _ISO_RANGE = r"^(?P<start>\d{4}-\S+:\S+)/(?P<end>\d{4}-\S+:\S+)$"
 _TIGHT_RANGE = r"^(?P<start>(?:\S+ )?\d\d?:\d\d)\s*[-–]\s*(?P<end>\d\d?:\d\d)$"
+
+
+def hour_number(cell: str) -> int | None:
+    """
+    >>> [hour_number(cell) for cell in ("7", "HE07", "07h-08h", "1.2E+01", "7.5")]
+    [7, 7, 7, 12, None]
+    """
+    if re.fullmatch(r"\d(?:\.\d+)?[eE]\+?0?[01]", cell):
+        cell = f"{float(cell):g}"
+    return int(match[1]) if (match := _HOUR_NUMBER.fullmatch(cell)) else None
+
+
+def is_hour_number(cell: str) -> bool:
+    return hour_number(cell) is not None
 
 
 def _minute_of_day(cell: str) -> int | None:
@@ -69,8 +83,7 @@ def side_by_number(data: Sequence[Row], hour: int, clock: int, opening: time) ->
     >>> side_by_number([["1", "07:00"], ["2", "08:00"]], 0, 1, time(6)), side_by_number([["1", "06:01"]], 0, 1, time(6))
     ('end', None)
     """
-    rows = [(re.match(HOUR_NUMBER, cell_at(row, hour)), cell_at(row, clock)) for row in data]
-    numbered = [(int(match[1]), cell) for match, cell in rows if match]
+    numbered = [(n, cell_at(row, clock)) for row in data if (n := hour_number(cell_at(row, hour))) is not None]
     if not numbered or not all(re.search(rf"(?:^|[T ])\d\d?:{opening:%M}(?!\d|:(?!00))", cell) for _, cell in numbered):
         return None
     numbers = {number for number, _ in numbered}

@@ -15,7 +15,7 @@ from gasledger.ingest.batches import Batch, RowError, Survey, labels_of
 from gasledger.ingest.names import Vocabulary
 from gasledger.ingest.plan import Plan
 from gasledger.ingest.readings import Layout, quoted
-from gasledger.ingest.times.clues import HOUR_NUMBER
+from gasledger.ingest.times.clues import hour_number
 from gasledger.ingest.times.stamps import Times
 from gasledger.station.calendar import YEARS, Calendar
 
@@ -72,8 +72,8 @@ class DayTimes(Times):
 
     def _hours(self, batch: Batch) -> Ints:
         labels, codes = labels_of(batch.cells[self._plan.time])
-        matches = (re.match(HOUR_NUMBER, text.removesuffix(":00")) for text in labels)
-        hours = np.array([int(match[1]) if match else -1 for match in matches])[codes]
+        numbers = (hour_number(text.removesuffix(":00")) for text in labels)
+        hours = np.array([-1 if number is None else number for number in numbers])[codes]
         if (wrong := hours < 0).any():
             raise RowError(batch.rows[wrong.argmax()], f"{quoted(labels[codes[wrong.argmax()]])} is not an hour")
         return hours.astype(np.int64)

@@ -229,11 +229,14 @@ class Periods:
                 )
 
     def _check_spacing(self, time: Ints, lengths: Ints) -> None:
-        """Records would be moved back by too little if they are longer than the station file says."""
+        """Records would be moved back by the wrong time if they are not as long as the station file says."""
         if not self._spacing_checked and len(steps := np.diff(np.unique(time))) >= 3:
             self._spacing_checked = True
             step = int(steps.min())
-            if step >= _WORTH_ASKING and step > 1.5 * lengths.max() and not self._vocabulary.source.period:
+            is_longer = step >= _WORTH_ASKING and step > 1.5 * lengths.max()
+            # Events cut some periods short, but not nearly all of them alike.
+            is_shorter = lengths.min() >= max(_WORTH_ASKING, 1.5 * step) and (steps == step).mean() > 0.8
+            if (is_longer or is_shorter) and not self._vocabulary.source.period:
                 raise GasledgerError(
                     f"its records are stamped at their end and {span_text(step)} apart, but sample_period is "
                     f"{span_text(int(lengths[0]))}; correct that, or set period in a [[sources]] table"

@@ -193,7 +193,8 @@ def _read(path: Path, found: Survey, assumed: dict[str, Any]) -> None:
 
     if named := sorted({column.run for column in found.mapped if column.run}):
         found.runs = named
-    source = Source.model_validate({**assumed, "columns": {column.name: tag(column) for column in found.mapped}})
+    columns = {column.name: tag(column) for column in found.mapped}
+    source = Source.model_validate({**assumed, "period": "1 d", "columns": columns})
     found.layout, steps, lengths = Layout(), list[Ints](), list[Floats]()
     for column in found.columns:
         column.values = np.empty(0)
