@@ -41,6 +41,7 @@ SHAPES = {
         ],
     },
     "keyed by tag": lambda ms, iso, ok: {"ts": ms, "values": {"FT": {"value": 2, "quality": ok}}},
+    "names in camel case": lambda ms, iso, ok: {"tagName": "FT", "tagValue": 2, "quality": ok, "timeStamp": ms},
     "a tag's history": lambda ms, iso, ok: {"tag": "FT", "data": [{"t": iso, "v": 2, "q": ok}]},
     "keyed by device": lambda ms, iso, ok: {"FC1": [{"ts": ms, "values": {"FT": 2 if ok else "Comm Fail"}}]},
     "a value with its source time": lambda ms, iso, ok: {
@@ -125,5 +126,8 @@ def test_limits_and_faults_are_named(read_once, monkeypatch):
     assert "nested more than 8 deep" in read_once.refusal('[{"a":' * 100_000, **TAGS)
     assert "line 4: it is not valid JSON" in read_once.refusal(ARRAY.replace('"FT": 0', "FT: 0"), **TAGS)
     assert "'FT' comes twice" in read_once.refusal(ARRAY.replace('"FT": 0', '"FT": 0, "FT": 1'), **TAGS)
+    assert "line 1: it is not valid JSON" in read_once.refusal('[{"FT": 1, "time": 1736920800,}]', **TAGS)
+    nameless = {"timestamp": T0, "values": [{"v": 1}, {"id": "FT", "v": 2}]}
+    assert "row 1: one of its readings has no tag" in read_once.refusal(json.dumps(nameless), **TAGS)
     monkeypatch.setattr(limits, "JSON_OBJECT_BYTES", 10)
     assert "an object is larger than" in read_once.refusal(ARRAY, **TAGS)

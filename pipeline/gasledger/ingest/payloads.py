@@ -14,7 +14,7 @@ Record = Mapping[str, object]
 # In order of preference: a reading's own time is better than that of the server which passed it on.
 _KEYS = {
     "tag": ("tag", "tagname", "id", "nodeid", "name", "displayname", "key", "address", "path", "tagpath", "n"),
-    "value": ("value", "v", "val"),
+    "value": ("value", "v", "val", "tagvalue"),
     "quality": ("quality", "q", "qc", "statuscode", "qualitycode", "status"),
     "timestamp": ("sourcetimestamp", "timestamp", "time", "ts", "t"),
 }
@@ -113,8 +113,12 @@ class Payloads:
         if str(outer.get("status")).casefold() in ("ok", "success", "200"):
             # That of a request, and no instrument's alarm.
             del outer["status"]
-        for item in (item for inner in nested.values() for item in inner):
+        items = [item for inner in nested.values() for item in inner]
+        are_tagged = "tag" not in parts and any({"tag", "value"} <= self._parts_of(item).keys() for item in items)
+        for item in items:
             own = self._parts_of(item)
+            if are_tagged and "value" in own and "tag" not in own:
+                raise RowError(number, "one of its readings has no tag")
             # `t` is a temperature unless it stands beside a value.
             replaced = {parts.get(part) for part in own if "value" in own or own[part] != "t"}
             inherited = {key: value for key, value in outer.items() if key not in replaced}

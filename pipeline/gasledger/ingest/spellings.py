@@ -81,7 +81,7 @@ _ROLE_NAMES = {
     "n° heure|n° hora|nº hora|rang horaire|uur|ora",
     "run": "messschiene|messstrecke|tags.run",
     "tag": "messgröße|grandeur",
-    "value": "messwert|valeur|valor",
+    "value": "tag value|messwert|valeur|valor",
     "unit": "unité|unidad|tags.unit",
     "quality": "qualität|qualité|calidad|tags.quality|quality code|data quality|opc quality|valid|is valid|"
     "validity|gültig|validité|validez",

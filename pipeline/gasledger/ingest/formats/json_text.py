@@ -100,7 +100,9 @@ class _Document:
                 raise self.fault(str(error)) from None
             except ValueError as error:
                 at, cause = getattr(error, "pos", self._at), getattr(error, "msg", "a number is too long")
-                if at < len(self._text) - 32 and not cause.startswith("Unterminated"):
+                # Near the end the text may merely be cut, unless it goes on to close a bracket.
+                is_within = at < len(self._text) - 32 or self._text[at:].lstrip(", \t\r\n")[:1] in ("]", "}")
+                if is_within and not cause.startswith("Unterminated"):
                     raise self.fault(f"it is not valid JSON: {cause.lower()}", at) from None
                 end = len(self._text)
                 if end - self._at <= limits.JSON_OBJECT_BYTES:
