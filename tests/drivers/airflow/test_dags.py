@@ -2,7 +2,7 @@ import csv
 import hashlib
 import json
 from dataclasses import replace
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, time, timedelta
 from importlib.util import find_spec
 from types import SimpleNamespace
 from urllib.parse import quote
@@ -15,9 +15,13 @@ from gasledger.drivers.airflow.clocks import Clock
 from gasledger.drivers.airflow.gas_day import day_of_run
 from tests.acceptance import assert_reproduced
 from tests.drivers.airflow import runner
+from tests.drivers.airflow.days import deliver_doubtful_day
 from tests.servers import S3, Postgres
 from tests.sites import FLOW_STATION, flow_table
 from tests.support import unavailable
+
+# Starting Airflow takes half a minute.
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -137,12 +141,17 @@ def test_parsing_needs_no_database_and_gives_each_gas_day_its_dag(airflow, site)
     site.station(station_in("Europe/Atlantis", "07:00"), "d").station("\0", "e")
     (site.root / "stations/f.toml").write_text(FLOW_STATION.replace('"06:00"', "06:00:00"), "utf-16", newline="\r\n")
 
+    (site.root / "templates").mkdir()
+    (site.root / "templates/texas.toml").write_text(station_in("America/Chicago", "07:00"))
+    site.station('template = "texas"\ngas_day_start = "09:00"\n', "g")
+
     dags = airflow.call(runner.describe, site)
     assert {name.removeprefix("gasledger_"): dag["schedule"] for name, dag in dags.items()} == {
         "ingest": "*/5 * * * *",
         "compute": "Asset or 3-58/5 * * * *",
         "gas_day_Europe_Kyiv_0700": "0 7 * * *",
         "gas_day_Etc_GMTplus3_0930": "30 9 * * *",
+        "gas_day_America_Chicago_0900": "0 9 * * *",
         "gas_day_UTC_0600": "0 6 * * *",
         "reprocess": "None",
         "audit": "30 1 * * 0",
@@ -175,13 +184,6 @@ def test_each_gas_day_is_scheduled_once_over_a_clock_change(airflow, site, start
     assert hours in (None, [(end - begin) / timedelta(hours=1) for begin, end in intervals])
 
 
-@pytest.mark.parametrize(("utc_hour", "day"), [(4, 24), (5, 25)])
-def test_a_manual_run_takes_the_last_gas_day_that_has_ended(utc_hour, day):
-    run = SimpleNamespace(run_type="manual", run_after=datetime(2025, 10, 26, utc_hour, tzinfo=UTC))
-    context = {"params": {"gas_day": None}, "dag_run": run}
-    assert day_of_run(Clock("Europe/Kyiv", time(7)), context) == date(2025, 10, day)
-
-
 def test_a_gas_day_gets_its_feed_once_its_last_hour_has_come(airflow, site):
     dag_id, hour = "gasledger_gas_day_Europe_Berlin_0600", 60
     for station, hours in (("whole", 25), ("late", 24)):
@@ -205,6 +207,21 @@ def test_a_gas_day_gets_its_feed_once_its_last_hour_has_come(airflow, site):
         lines = [line for line in csv.DictReader(feed.read_text().splitlines()) if line["run"] == "total"]
         assert [(line["status"], float(line["actual_volume_m3"])) for line in lines] == [("provisional", 1000)] * 25
         assert hashlib.sha256(feed.read_bytes()).hexdigest() in feed.with_suffix(".csv.sha256").read_text()
+
+
+def test_a_review_item_stops_the_feed_until_it_is_accepted(airflow, site):
+    dag_id, day = "gasledger_gas_day_UTC_0600", "2025-01-10"
+    deliver_doubtful_day(site, day)
+
+    run = airflow.run(site, dag_id, gas_day=day)
+    [item] = site.rows("review", "list")
+    assert (run.state, site.volumes("day")[0]["quality"]) == ("failed", "measured")
+    assert "review" in run.log.partition("has no billing feed yet")[2].partition("\n")[0]
+    assert not (site.root / "billing").exists()
+
+    site.ok("review", "accept", item["id"], "--reason", "the flow computer was set up wrongly")
+    airflow.ok(site, dag_id, gas_day=day)
+    assert (site.root / f"billing/s/{day}.csv").exists()
 
 
 def test_reprocessing_revises_only_the_chosen_days_and_only_what_differs(airflow, site, monkeypatch):
@@ -252,14 +269,23 @@ def test_a_wrong_parameter_fails_at_once(airflow, site, parameters, message):
 
 def test_the_audit_names_an_altered_original(airflow, site):
     site.station(station="sound").deliver("flow.csv", flow_table(), "sound")
-    delivered = site.station(station="altered").deliver("flow.csv", flow_table(flow=2000), "altered")
-    site.deliver("later.csv", flow_table("2025-04-20T06:00:00Z"), "altered")
+    flows = {"altered": 2000, "long-ago": 3000}
+    for station, flow in flows.items():
+        site.station(station=station).deliver(f"{station}.csv", flow_table(flow=flow), station)
+    # Further on than the audit's 35 days and the checks' look-back together.
+    site.deliver("later.csv", flow_table("2025-04-20T06:00:00Z"), "long-ago")
     site.run()
-    [original] = (site.root / "lake/originals").rglob(hashlib.sha256(delivered.read_bytes()).hexdigest())
-    original.write_bytes(original.read_bytes().replace(b",2000,", b",2001,", 1))
+    for flow in flows.values():
+        [original] = (site.root / "lake/originals").rglob(hashlib.sha256(flow_table(flow=flow).encode()).hexdigest())
+        original.write_text(original.read_text().replace(f",{flow},", f",{flow + 1},", 1))
 
     run = airflow.run(site, "gasledger_audit")
     assert run.state == "failed"
-    assert (run.tasks["verify[sound]"], run.tasks["verify[altered]"]) == (("success", 1), ("failed", 1))
-    assert "flow.csv" in run.log
-    airflow.ok(site, "gasledger_audit", station="altered", days=2)
+    assert [run.tasks[f"verify[{station}]"] for station in ("sound", "altered", "long-ago")] == [
+        ("success", 1),
+        ("failed", 1),
+        ("success", 1),
+    ]
+    assert "the original of altered.csv" in run.log
+    run = airflow.run(site, "gasledger_audit", station="long-ago", days=0)
+    assert (run.state, "the original of long-ago.csv" in run.log) == ("failed", True)

@@ -56,7 +56,7 @@ def for_each(stations: Sequence[str], step: Callable[[Workspace, str], RunReport
 
 def fail_for_good(refusals: Sequence[str]) -> None:
     """If there are any, end the task as failed and without a retry."""
-    from airflow.sdk.exceptions import AirflowFailException
-
     if refusals:
+        from airflow.sdk.exceptions import AirflowFailException
+
         raise AirflowFailException("\n".join(refusals))
