@@ -1,4 +1,4 @@
-"""Runs each page's examples in order, in a copy of the demo site.
+"""Runs each page's examples in order, in a copy of the demo site or, for a walkthrough, an empty folder.
 
 `console` blocks are run, and `python` blocks too. A `toml` block must parse. A block that follows the words
 "as `PATH`:" is saved there.
@@ -16,6 +16,7 @@ from tests.sites import gasledger
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WALKTHROUGHS = ("first-station.md", "texas-orifice.md", "german-corrector.md")
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -37,9 +38,19 @@ def run_console(text, monkeypatch):
         assert result.status == 0, f"{line}\n{result.err}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_run(page, demo_site, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(demo_site, tmp_path / "demo-site"))
+def needs_the_demo(page):
+    """Whether it runs anything, other than in a site of its own making."""
+    text = page.read_text(encoding="utf-8")
+    return page.name not in WALKTHROUGHS and any(block[1] in ("console", "python") for block in BLOCK.finditer(text))
+
+
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, marks=[pytest.mark.slow] * needs_the_demo(page), id=page.name) for page in PAGES]
+)
+def test_the_examples_run(page, request, tmp_path, monkeypatch):
+    if needs_the_demo(page):
+        tmp_path = shutil.copytree(request.getfixturevalue("demo_site"), tmp_path / "demo-site")
+    monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "docs/examples", "docs/examples")
     text, names = page.read_text(encoding="utf-8"), {}
     for block in BLOCK.finditer(text):

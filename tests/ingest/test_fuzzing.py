@@ -13,7 +13,7 @@ from gasledger.errors import GasledgerError
 from tests.ingest.samples import JSON_LINES, NAMES, ROWS, TABLE, parquet, workbook, zipped
 from tests.ingest.support import CLEAN
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.slow]
 FUZZ = settings(
     max_examples=120, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -46,7 +46,7 @@ WORDS = [
     *("pressure", "pressure [kPa]", "A.flow [m3/h]", "methane [mol%]", "x [mol%]", "kPa", "pressure quality", "t"),
     *("0", "1", "192", "1.5", "1,234", "1e999", "9" * 30, "45954.5", "1761278400", "04:00", "24:00", "0.5", "20251024"),
     *("2025-10-26 03:30", "2025-10-24T04:00:00Z", "03/04/2025", "24.10.25", "0000-01-01", "9999-12-31 24:00"),
-    "1 May 25",
+    *("1 May 25", "Gas day", "Hour", "HE", "End", "Start", "06:00", "06:00-07:00", "Avg"),
 ]  # fmt: skip
 SETTINGS = st.sampled_from(
     [

@@ -57,6 +57,7 @@ def assert_same(rows, expected):
                 assert float(row[name]) == pytest.approx(float(value), rel=relative, abs=2.1e-6), name
 
 
+@pytest.mark.slow
 @settings(max_examples=10, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 @given(seed=st.integers(0, 10**6), count=st.integers(1, 4), shuffle_rows=st.booleans(), batch=st.integers(1, 6))
 def test_splitting_reordering_and_repeating_the_input_changes_nothing(
@@ -75,6 +76,7 @@ def test_splitting_reordering_and_repeating_the_input_changes_nothing(
     )
 
 
+@pytest.mark.slow
 def test_workers_that_run_at_once_store_each_file_once(whole, any_site):
     files, expected = whole
     any_site.station(STATION.station_file())

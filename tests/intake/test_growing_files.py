@@ -58,6 +58,7 @@ LOGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", LOGS)
 def test_cut_anywhere_it_gives_what_the_whole_file_gives(site, tmp_path, kind):
     content, station = LOGS[kind]
@@ -74,6 +75,7 @@ def test_cut_anywhere_it_gives_what_the_whole_file_gives(site, tmp_path, kind):
     site.ok("audit", "verify")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_number_that_looked_whole_is_taken_back_when_it_goes_on(site, tmp_path, encoding):
     text = flow_table(minutes=120, temperature=lambda n: 10.125 if n % 30 == 29 else 10.5)
@@ -100,6 +102,7 @@ def test_only_an_excerpt_is_read(site, monkeypatch):
     assert max(sizes) < len(content) / 10
 
 
+@pytest.mark.slow
 def test_old_rows_do_not_override_a_correction(any_site):
     site = any_site.station()
     site.deliver("log.csv", flow_table(minutes=60))

@@ -85,6 +85,7 @@ ANY_JSON = st.recursive(
 KEYS = st.sampled_from([*record(0), "run", "tag", "value", "unit", "quality", "values", "status", "\ud800", ""])
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, database=None, max_examples=150)
 @given(st.dictionaries(KEYS, ANY_JSON, max_size=3))
 def test_no_payload_stops_the_stream(changes):

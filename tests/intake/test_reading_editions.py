@@ -28,6 +28,7 @@ def day(site, *options):
     return {row["station"]: row["actual_volume_m3"] for row in rows}
 
 
+@pytest.mark.slow
 def test_nothing_changes_until_the_deliveries_are_read_again(old):
     said = figures(json.loads((old.root / "said.json").read_text()))
     assert not day(old).items() & RIGHT.items()
