@@ -12,6 +12,7 @@ def test_the_command_line_the_views_and_the_parquet_files_all_reproduce_it(accep
     site = acceptance_site
     site.run()
     assert_reproduced(site)
+    assert site.rows("review", "list") == []
     expected = shared_rows("acceptance/expected.csv")
 
     days = {(row["run"], str(row["gas_day"])): row for row in site.sql("SELECT * FROM gas_days")}

@@ -17,8 +17,8 @@ Progress = Callable[[str, int, int], None]
 # Is asked before each item but the first, so that long work can make way for other work.
 GoOn = Callable[[], bool]
 
-# Memory grows with each thread, and beyond a few the GIL leaves little to gain.
-_THREADS = min(os.cpu_count() or 1, 4)
+# Those that we use: memory grows with each, and beyond a few the GIL and the database leave little to gain.
+CORES = min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 4)
 
 
 def no_progress(task: str, done: int, total: int) -> None:
@@ -51,8 +51,8 @@ def _libraries() -> ThreadpoolController:
 
 def _on_threads(work: Callable[[Item], Result], items: Sequence[Item], go_on: GoOn) -> Iterator[Result]:
     # One long item must not leave the other threads idle. Work that may have to make way cannot be queued so deep.
-    depth = 4 * _THREADS if go_on is always else _THREADS
-    with ThreadPoolExecutor(_THREADS) as pool:
+    depth = 4 * CORES if go_on is always else CORES
+    with ThreadPoolExecutor(CORES) as pool:
         ahead: deque[Future[Result]] = deque()
         try:
             for item in items:

@@ -16,6 +16,11 @@ def test_the_demo_tells_its_story_and_the_correction_restores_the_truth(tmp_path
         assert words in result.out
     assert "North inlet (synthetic)" in (tmp_path / "demo/statement.html").read_text(encoding="utf-8")
 
+    held = SiteUnderTest(tmp_path / "demo").rows("review", "list")
+    assert [(item["station"], item["gas_day"], item["channel"]) for item in held] == [
+        ("south", "2025-10-26", "pressure")
+    ]
+
     span = parse_station(SOUTH.id, SOUTH.station_file()).calendar.span(Period(CORRECTED_DAY, CORRECTED_DAY))
     minutes = np.arange(*span, 60_000_000)
     line, gas = line_at(minutes, SOUTH.id, "A"), gas_at(minutes, SOUTH.id)

@@ -36,9 +36,9 @@ def demo(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")] 
     show(f"Simulated three stations in {folder}. Every reading is synthetic.")
     step("1. Transit times, pressures, temperatures and analyses become gas days.", "run")
     step("", "volumes")
-    step("2. At north a path failed and the chromatograph went wrong. Each estimate is flagged...", "events")
+    step("2. At north a path failed and the chromatograph went wrong. Both are repaired, and flagged...", "events")
     step(
-        "...and has its own line in the budget.",
+        "...and each estimate has its own line in the budget.",
         "budget",
         "--station",
         "north",
@@ -47,13 +47,21 @@ def demo(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")] 
         "--to",
         "2025-10-25",
     )
-    step("3. A gas day at south is closed for billing.", "close", "south", str(CORRECTED_DAY), "--author", "demo")
+    step("3. At south the pressure leaps, and nothing can stand in. That day is held for a person.", "review", "list")
+    step(
+        "4. An earlier gas day at south is closed for billing.",
+        "close",
+        "south",
+        str(CORRECTED_DAY),
+        "--author",
+        "demo",
+    )
     deliver_correction(folder)
-    step("4. Its pressure transmitter turns out to have read high, and corrected readings arrive.", "run")
+    step("5. Its pressure transmitter turns out to have read high, and corrected readings arrive.", "run")
     step("The billed figure stays. The difference waits for someone's approval.", "adjustments", "list")
 
     statement = folder / "statement.html"
     with Workspace(folder) as workspace:
         write_statement(workspace, "north", PERIOD, statement)
-    show(f"\n5. Open the statement: {statement.resolve().as_uri()}")
+    show(f"\n6. Open the statement: {statement.resolve().as_uri()}")
     show(f"   Or browse the site: gasledger serve --site {shlex.quote(str(folder))}")

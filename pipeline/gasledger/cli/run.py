@@ -40,7 +40,7 @@ def run(
         for station_id in workspace.folder.station_ids(station) if recompute else ():
             _requeue(workspace, station_id, recompute)
         with progress_bars() as progress:
-            report = run_site(workspace, station, progress)
+            report = run_site(workspace, station, progress, with_crew=True)
         report.notes += send_notices(workspace).failures
         finish_run(workspace, report, station)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from gasledger.compute.gas_days import drain
 from gasledger.compute.station_changes import record_station_file
+from gasledger.drivers.crew import Crew
 from gasledger.errors import GasledgerError
 from gasledger.intake.arrivals import take_in
 from gasledger.intake.deliveries import IntakeReport
@@ -69,15 +70,24 @@ def tidy_station(workspace: Workspace, station_id: str) -> RunReport:
     return RunReport(notes=_prefixed(f"{station_id}: ", sweep(workspace.database, workspace.lake, station_id)))
 
 
-def run_site(workspace: Workspace, only: str | None = None, progress: Progress = no_progress) -> RunReport:
-    report = RunReport(refusals=[] if only else workspace.folder.strays())
-    for station_id in workspace.folder.station_ids(only):
-        try:
-            report += ingest_station(workspace, station_id, progress)
-            report += compute_station(workspace, station_id, progress)
-        except (OSError, LakeError) as error:
-            report.refusals.append(f"{station_id}: {describe_fault(error)}; the next run finishes the work")
+def run_station(workspace: Workspace, station_id: str, progress: Progress = no_progress) -> RunReport:
+    report = RunReport()
+    try:
+        report += ingest_station(workspace, station_id, progress)
+        report += compute_station(workspace, station_id, progress)
+    except (OSError, LakeError) as error:
+        report.refusals.append(f"{station_id}: {describe_fault(error)}; the next run finishes the work")
     return report
+
+
+def run_site(
+    workspace: Workspace, only: str | None = None, progress: Progress = no_progress, *, with_crew: bool = False
+) -> RunReport:
+    """Only the command line asks for a crew: a new process would run a user's own script again from its top."""
+    report, stations = RunReport(refusals=[] if only else workspace.folder.strays()), workspace.folder.station_ids(only)
+    if with_crew:
+        return sum(Crew(workspace, run_station).work_through(stations, progress), report)
+    return sum((run_station(workspace, station_id, progress) for station_id in stations), report)
 
 
 def describe_fault(error: Exception) -> str:

@@ -60,7 +60,7 @@ def evaluate(
                 interval = Interval(station.id, run, first, last, day, len(day_edges) - 1, in_total, reference)
                 # A run misses nothing before it is added or after it is removed.
                 present = sum(epoch.end - epoch.start for epoch in epochs if run in epoch.settings.runs)
-                fill_interval(interval, [*slot.parts, Part(covered=last - first - present)])
+                fill_interval(interval, slot.parts + [Part(covered=last - first - present)] * (present < last - first))
                 if slot.settings.limits:
                     slot.findings += check_limits(interval, slot.settings.limits)
                 interval.findings, interval.edition = episodes(slot.findings), rules.edition

@@ -46,7 +46,14 @@ NORTH = SyntheticStation(
     extra=_CONTRACT,
 )
 SOUTH = SyntheticStation(
-    "south", name="South outlet", runs=("A",), faults=(Fault("pressure_offset", *_hours(24, 8, 16)),), extra=_CONTRACT
+    "south",
+    name="South outlet",
+    runs=("A",),
+    faults=(
+        Fault("pressure_offset", *_hours(24, 8, 16)),
+        Fault("pressure_offset", *_hours(26, 13, 24), offset_pa=900e3),
+    ),
+    extra=_CONTRACT,
 )
 PLANT = SyntheticStation(
     "plant", name="Storage plant", runs=("A", "check"), meter="flow", reversing=True, in_series=True

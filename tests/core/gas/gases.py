@@ -65,3 +65,8 @@ def compared(state):
     """The properties in the order of `pyaga8_state`."""
     sound = state.speed_of_sound, state.isentropic_exponent
     return np.array([state.z, state.density, *sound, state.pressure_exponent, state.temperature_exponent]).T
+
+
+# In mol %. Its hydrocarbon dew point at 40 bar is 5.4 °C.
+RICH = {"methane": 88, "ethane": 6, "propane": 3, "n_butane": 1.2, "n_pentane": 0.3, "n_hexane": 0.15}
+RICH |= {"n_heptane": 0.04, "nitrogen": 1.31}

@@ -21,7 +21,9 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     if name != "meter" or not survey.composition:
         return
     pressure, temperature = (survey.means((run, condition))[-1] for condition in ("pressure", "temperature"))
-    judged = np.isfinite(pressure + temperature + survey.composition["methane"]) & (survey.flow_share(run)[-1] > IDLE)
+    judged = np.isfinite(pressure + temperature + sum(survey.composition.values())) & (
+        survey.flow_share(run)[-1] > IDLE
+    )
     judged &= ~survey.blocks_under_verdict((run, "pressure"), (run, "temperature"), ANALYSIS)
     if not judged.any():
         return

@@ -67,7 +67,7 @@ def by_course(survey: Survey, key: Key, moments: Ints, longest: int) -> Iterator
 
 def unconfirmed(survey: Survey, key: Key, start: int, end: int) -> Verdict:
     """The doubt about an estimate that no witness and no later reading bears out."""
-    cause = "the readings have failed and not come back, so nothing shows how it has moved since"
+    cause = "the readings had not come back by the end of the gas day, so nothing shows how it has moved"
     why = next((verdict.cause for verdict in survey.on(key, condemning=True) if verdict.end > start), "")
     role = survey.channels[key].role if key in survey.channels else "other"
     return Verdict(key, "unconfirmed", cause, start, end, share=UNSEEN[role], detail=why)

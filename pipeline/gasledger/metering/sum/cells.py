@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
+from operator import add
 
 import numpy as np
 
@@ -18,9 +20,6 @@ from gasledger.metering.samples import FLOWING_SHARE
 from gasledger.metering.sum.contributions import contributions
 from gasledger.metering.timeline import Timeline
 
-# More digits would only record rounding noise.
-_BUDGET_DIGITS = 7
-_MEAN_DIGITS = 10
 _LARGEST_AMOUNT = 2**63 // FIXED_POINT
 
 
@@ -35,7 +34,7 @@ class Part:
     """By column; an unknown quantity is left out."""
     means: dict[str, Sequence[float]] = field(default_factory=dict)
     """By name: value × volume, volume, value × time, time."""
-    lines: dict[tuple[Source, Direction], Floats] = field(default_factory=dict)
+    lines: dict[tuple[Source, Direction], Sequence[float]] = field(default_factory=dict)
     substitutions: dict[tuple[str, str], int] = field(default_factory=dict)
     """The span of each channel and method."""
     doubts: list[Doubt] = field(default_factory=list)
@@ -72,8 +71,9 @@ def sum_cells(measurement: Measurement) -> list[Part]:
             for source, table in contributions(
                 amounts, measurement.influences, measurement.sensitivities, timeline
             ).items():
-                for cell in np.flatnonzero(table.any(axis=1)):
-                    parts[cell].lines[source, direction] = table[cell]
+                for part, values in zip(parts, table.tolist(), strict=True):
+                    if any(values):
+                        part.lines[source, direction] = values
         for quantity, sums in totals.items():
             column = quantity_column(quantity, direction)
             for part, total, is_known in zip(
@@ -107,7 +107,7 @@ def _add_doubts(parts: list[Part], timeline: Timeline, stake: Stake) -> None:
     for cell in np.flatnonzero(amounts[0] > 0).tolist():
         pieces = slice(timeline.offsets[cell], timeline.offsets[cell] + timeline.counts[cell])
         start, end = (bounds[pieces][stake.where[pieces]].tolist() for bounds in (timeline.start, timeline.end))
-        volume, energy = (_rounded(amount[cell], _BUDGET_DIGITS) for amount in amounts)
+        volume, energy = (_budget_figure(amount[cell]) for amount in amounts)
         parts[cell].doubts.append(
             Doubt(run, kind, channel, cause, start[0], end[-1], volume, energy, stake.comparison(pieces))
         )
@@ -128,32 +128,42 @@ def _add_means(parts: list[Part], measurement: Measurement, volume: Floats) -> N
             part.means[name] = sums
 
 
+def _joined(parts: Sequence[Part]) -> Part:
+    if len(parts) == 1:
+        return parts[0]
+    whole = Part(covered=sum(part.covered for part in parts), flowing=sum(part.flowing for part in parts))
+    for part in parts:
+        whole.doubts += part.doubts
+        for column, amount in part.amounts.items():
+            whole.amounts[column] = whole.amounts.get(column, 0.0) + amount
+        for name, sums in part.means.items():
+            whole.means[name] = list(map(add, whole.means.get(name, repeat(0.0)), sums))
+        for key, values in part.lines.items():
+            whole.lines[key] = list(map(add, whole.lines.get(key, repeat(0.0)), values))
+        for method, span in part.substitutions.items():
+            whole.substitutions[method] = whole.substitutions.get(method, 0) + span
+    # A sum over only some of the gas is no sum.
+    for part in (part for part in parts if "standard_volume_m3" in part.amounts):
+        whole.amounts = {column: amount for column, amount in whole.amounts.items() if column in part.amounts}
+    return whole
+
+
 def fill_interval(interval: Interval, parts: Sequence[Part]) -> None:
     """Give an interval, which so far only says where it lies, the sums of its cells."""
-    for column in interval.quantities:
-        lacking = any("standard_volume_m3" in part.amounts and column not in part.amounts for part in parts)
-        if (known := [part.amounts[column] for part in parts if column in part.amounts]) and not lacking:
-            if not sum(known) < _LARGEST_AMOUNT:
-                raise GasledgerError(
-                    f"run {interval.run}: {column} comes to {sum(known):.3g} in one interval, which is too large to "
-                    "store; check the units and factors of the station file"
-                )
-            interval.quantities[column] = round(sum(known) * FIXED_POINT)
-
-    lines: dict[tuple[Source, Direction], Floats] = {}
-    substitutions: dict[tuple[str, str], int] = {}
-    for part in parts:
-        for key, values in part.lines.items():
-            lines[key] = lines[key] + values if key in lines else values
-        for method, span in part.substitutions.items():
-            substitutions[method] = substitutions.get(method, 0) + span
+    whole = _joined(parts)
+    for column, amount in whole.amounts.items():
+        if not amount < _LARGEST_AMOUNT:
+            raise GasledgerError(
+                f"run {interval.run}: {column} comes to {amount:.3g} in one interval, which is too large to "
+                "store; check the units and factors of the station file"
+            )
+        interval.quantities[column] = round(amount * FIXED_POINT)
     interval.budget = sorted(
-        Line(s.name, s.scope, direction, s.random, s.divisor, *(_rounded(v, _BUDGET_DIGITS) for v in values.tolist()))
-        for (s, direction), values in lines.items()
+        Line(s.name, s.scope, direction, s.random, s.divisor, *map(_budget_figure, values))
+        for (s, direction), values in whole.lines.items()
     )
 
-    interval.doubts = [doubt for part in parts for doubt in part.doubts]
-    means = _means(parts)
+    interval.doubts, substitutions, means = whole.doubts, whole.substitutions, _means(whole)
     pressure, temperature = means.pop("pressure", None), means.pop("temperature", None)
     interval.pressure_kpa = None if pressure is None else round(pressure / 1000, 6)
     interval.temperature_degc = None if temperature is None else round(temperature - 273.15, 6)
@@ -165,21 +175,25 @@ def fill_interval(interval: Interval, parts: Sequence[Part]) -> None:
             for (channel, method), span in sorted(substitutions.items())
         ]
 
-    covered, span = sum(part.covered for part in parts), interval.end - interval.start
+    covered, span = whole.covered, interval.end - interval.start
     interval.coverage = covered / span
-    interval.flow_time_s = sum(part.flowing for part in parts) / SECOND
+    interval.flow_time_s = whole.flowing / SECOND
     interval.quality = "incomplete" if covered < span else "substituted" if substitutions else "measured"
 
 
-def _means(parts: Sequence[Part]) -> dict[str, float]:
+def _means(part: Part) -> dict[str, float]:
     means = {}
-    for name in {name for part in parts for name in part.means}:
-        sums = [sum(column) for column in zip(*(part.means[name] for part in parts if name in part.means), strict=True)]
+    for name, sums in part.means.items():
         weighted, weight = sums[:2] if sums[1] else sums[2:]
         if weight and math.isfinite(weighted):
-            means[name] = _rounded(weighted / weight, _MEAN_DIGITS)
+            means[name] = _mean_figure(weighted / weight)
     return means
 
 
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}") + 0.0
+# More digits would only record rounding noise.
+def _budget_figure(value: float) -> float:
+    return float(f"{value:.7g}") if value else 0.0
+
+
+def _mean_figure(value: float) -> float:
+    return float(f"{value:.10g}") if value else 0.0
