@@ -80,6 +80,8 @@ def understand(connection: Connection, station: Station, request: EditRequest, n
     settings = station.settings_at(start)
     if edit.kind == "invalidate":
         return edit
+    if not request.value.strip():
+        raise GasledgerError(f"the {edit.kind} needs a value, with its unit")
     if edit.kind == "quantity":
         return _quantity(settings, request, edit)
     return (_analysis if edit.channel == ANALYSIS else _reading)(settings, request, edit)

@@ -106,6 +106,8 @@ def _version(site: Workspace, station: str) -> StationVersion:
 def _day_of(item_id: str) -> tuple[str, Period]:
     station, day, *_ = (*item_id.split(":"), "")
     with blaming("item", status=404):
+        if not day:
+            raise GasledgerError(f"'{item_id}' is not a review item's id, which begins STATION:DAY")
         return station, Period.parse(day)
 
 
