@@ -36,7 +36,8 @@ def south(any_site):
 
 
 def test_the_audit_questions_get_the_right_answers(south):
-    days, sources, unusual, revised, closed, billed, adjusted, edited, late = map(south.sql, blocks("sql.md", "sql"))
+    answers = map(south.sql, blocks("sql.md", "sql"))
+    days, sources, unusual, doubted, revised, closed, billed, adjusted, edited, late = answers
     first, approved = volume(), volume(22) + volume(2, 5100)
     current = approved + 0.01 * volume(1)
     [day] = south.volumes("day")
@@ -44,6 +45,7 @@ def test_the_audit_questions_get_the_right_answers(south):
     assert days[0]["standard_volume_uncertainty_m3"] == pytest.approx(day["standard_volume_uncertainty_m3"])
     assert tuple(sources[0].values()) == ("A.meter.calibration", pytest.approx(0.003 * current, rel=1e-6))
     assert [row["quality"] for row in unusual] == ["edited"]
+    assert doubted == []
     assert [row["cause"] for row in revised] == ["delivery late.csv"] * 2 + ["edit south:1 by fitter: drift"]
     assert [(row["author"], row["hash"]) for row in closed] == [("clerk", south.rows("closings")[0]["hash"])]
     heat = day["energy_mj"] / day["standard_volume_m3"]
