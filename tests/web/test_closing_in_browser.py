@@ -71,9 +71,15 @@ def billed(text):
 def test_from_upload_through_review_and_closing_to_a_late_correction_and_its_approval(browser, site, tmp_path):
     add_users(site.station(f"name = '{AWKWARD}'\n{STATION}", "east").station(STATION, "west"))
     configure(site, "[web]\nfour_eyes = true\n")
-    month = flow_table(f"{MONTH}-01T06:00:00Z", DAYS * 24 * 60, step_s=300)
+    # One day differs from the rest, since readings that stand for three weeks are taken to be frozen.
+    usual = {"flow": 1000, "pressure": 5000, "temperature": 10}
+    other = {"flow": 1010, "pressure": 5010, "temperature": 11}
+    values = {name: lambda row, name=name: (other if row // 288 == 13 else usual)[name] for name in usual}
+    month = flow_table(f"{MONTH}-01T06:00:00Z", DAYS * 24 * 60, step_s=300, **values)
     faults = {"east": doubtful_day(f"{MONTH}-10", flow=2000), "west": doubtful_day(f"{MONTH}-20")}
-    right = {"east": volume(24 * DAYS - 24) + volume(1, flow=2000) + volume(23, 5100, 2000), "west": volume(24 * DAYS)}
+    sound = volume(24 * (DAYS - 2)) + volume(**other)
+    # The doubt, and so the edit, begins at 07:05: the last good pressure stands for one missed sample.
+    right = {"east": sound + volume(13 / 12, flow=2000) + volume(23 - 1 / 12, 5100, 2000), "west": sound + volume()}
 
     with (
         serving(site, tmp_path / "log") as address,
@@ -97,7 +103,8 @@ def test_from_upload_through_review_and_closing_to_a_late_correction_and_its_app
         expect(page.locator("#plot figcaption")).to_contain_text("for 31 d")
         page.keyboard.press("0")
         page.keyboard.press("s")
-        expect(page.locator("#plot circle.readings")).to_have_count(15)
+        expect(page.locator("#plot circle.readings")).to_have_count(14)
+        expect(page.locator("#edit [name=start]")).to_have_value(f"{MONTH}-10 07:05")
         page.keyboard.press("v")
         page.keyboard.type("5100 kPa")
         page.keyboard.press("Tab")
@@ -142,7 +149,7 @@ def test_from_upload_through_review_and_closing_to_a_late_correction_and_its_app
         click(page, "Approve the ticked")
 
         page.goto(f"/stations/west/{MONTH}/closing")
-        corrected = volume(24 * DAYS - 24) + volume(24, 5050)
+        corrected = sound + volume(24, 5050)
         assert billed(downloaded(page, "Download")) == pytest.approx(corrected, rel=1e-8)
         page.get_by_label("File").select_option("statement")
         assert b"approved by analyst" in downloaded(page, "Download")
