@@ -25,7 +25,7 @@ class LiveFleet:
         model = SyntheticStation(
             "", sample_period_s=1, condition_period_s=1, timezone="UTC", gas_day_start=gas_day_start
         )
-        self.kinds = [replace(model, id=f"kind{number}") for number in range(KINDS)]
+        self.kinds = [replace(model, id=f"kind{number}") for number in range(min(KINDS, count))]
         self.ids = [f"s{number:04}" for number in range(count)]
         self._last, self._messages = last, defaultdict(list)
         for number, kind in enumerate(self.kinds):

@@ -1,8 +1,9 @@
 """1,000 runs at 1 Hz through Mosquitto and `gasledger watch`: how soon a reading shows in `volumes`.
 
 The broker, the database, the publisher and this script share the machine with `watch`. The running hour is nearly over,
-which is when it costs most, and it ends during the measurement, so that is measured too. The stations' spools start
-from empty to a whole batch, as they are in a steady stream. At the end every message must be found in the site.
+which is when it costs most, and it ends during the measurement, so that is measured too. It is the only hour of its gas
+day: `streaming_steps` has the cost of a later one. The stations' spools start from empty to a whole batch, as they are
+in a steady stream. At the end every message must be found in the site.
 """
 
 import argparse
@@ -150,13 +151,15 @@ def parse_options():
     parser.add_argument("--seconds", type=int, default=240)
     parser.add_argument("--postgres", action="store_true", help="a server of its own, instead of SQLite")
     parser.add_argument("--watches", type=int, default=1, help="more than one have a worker each, and one is killed")
-    parser.add_argument("--setup", type=float, default=0.2, help="the seconds to allow for setting a station up")
+    parser.add_argument(
+        "--setup", type=int, help="the seconds to allow for setting up; by default 30, and 0.2 a station"
+    )
     return parser.parse_args()
 
 
 def main():
     options = parse_options()
-    count, start = options.watches, int(time.time() + 15 + options.setup * options.stations)
+    count, start = options.watches, int(time.time()) + (options.setup or 30 + options.stations // 5)
     measured_until = start + 5 + options.seconds
     end = measured_until + (4 * DOWN_S if count > 1 else 0)
     hour_ends = (start + options.seconds // 2) // 60 * 60
@@ -179,7 +182,11 @@ def main():
         while site.sql("SELECT count(DISTINCT station) AS n FROM inbox_files")[0]["n"] < options.stations:
             assert all(watch.process.poll() is None for watch in watches), watches[0].text()
             time.sleep(1)
+        # Messages that wait for too long would become deliveries.
+        time.sleep(max(start - time.time() - 150, 0))
         fill_spool(workspace, fleet, start)
+        if (late := time.time() - start) > 5:
+            raise SystemExit(f"setting up took {late:.0f} s too long; allow more with --setup")
         print(f"{2 * options.stations} runs, {4 * options.stations} messages a second", end="; ")
         print(f"set up with {start - time.time():.0f} s to spare", flush=True)
         publisher = psutil.Process(fleet.publish(servers["broker"].port, start))

@@ -1,7 +1,7 @@
 """The part of a site that one `watch` follows, and its subscriptions."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
 from gasledger.drivers.devices.reader import Listener, Reader
@@ -16,6 +16,8 @@ class Share:
 
     folder: SiteFolder
     name: str | None = None
+    # Shares may list thousands of stations one by one, and are asked every few seconds.
+    _owners: dict[str, str | None] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def find(cls, folder: SiteFolder, name: str | None) -> "Share":
@@ -34,8 +36,11 @@ class Share:
 
     def owner(self, station: str) -> str | None:
         """The first share with a pattern that fits."""
-        shares = self.folder.settings.watch.shares.items()
-        return next((name for name, patterns in shares if any(fnmatchcase(station, p) for p in patterns)), None)
+        if station not in self._owners:
+            shares = self.folder.settings.watch.shares.items()
+            fitting = (name for name, patterns in shares if any(fnmatchcase(station, p) for p in patterns))
+            self._owners[station] = next(fitting, None)
+        return self._owners[station]
 
     def has(self, station: str) -> bool:
         return self.owner(station) == self.name
