@@ -24,13 +24,13 @@ def leave_work_of_every_kind(site):
     site.station()
     for minute in range(20):
         site.deliver(f"m{minute}.csv", flow_table(f"2025-01-09T06:{minute:02}:00Z", 1))
-    site.deliver("log.csv", flow_table(minutes=30))
+    site.deliver("log.csv", flow_table(minutes=30, flow=flow_at))
     site.run()
     site.station((site.root / "stations/s.toml").read_text() + '[[sources]]\nfiles = "log.csv"\ndecimal = "."\n')
     spool(site, [*map(record, range(60, 120)), b"rubbish"])
     for minute in range(20, 24):
         site.deliver(f"m{minute}.csv", flow_table(f"2025-01-09T06:{minute:02}:00Z", 1))
-    site.deliver("log.csv", flow_table(minutes=60))
+    site.deliver("log.csv", flow_table(minutes=60, flow=flow_at))
     site.deliver("correction.csv", flow_table(minutes=10, flow=1600))
     site.deliver("refused.csv", "no,table\n")
 
@@ -60,7 +60,7 @@ def test_sigkill_at_each_step_of_a_run(site, tmp_path):
             path.unlink()
     expected = outcome(copy("undisturbed"))
     last_hours = [float(row["actual_volume_m3"]) for row in expected["volumes"][-4::2]]
-    assert last_hours == pytest.approx([1100, volume(range(60, 120))])
+    assert last_hours == pytest.approx([1600 / 6 + volume(range(10, 60)), volume(range(60, 120))])
     kills = 0
     while True:
         copies = {steps: copy(steps) for steps in range(kills + 1, kills + 13)}

@@ -15,7 +15,7 @@ from gasledger.station.site.folder import SiteFolder
 from tests.devices import FlowComputer, add_device, enron_stamp, following, health, spooled, wait_for_more
 from tests.servers import wait_for
 from tests.sites import FLOW_STATION, table
-from tests.watching import Watch
+from tests.watching import Watch, configure
 
 STATION = FLOW_STATION.replace("1 min", "1 h")
 HOURLY = """
@@ -255,18 +255,24 @@ def test_a_clock_that_is_off_needs_attention(site, computer):
 
 
 @pytest.mark.slow
-def test_no_record_is_lost_or_doubled_when_either_side_is_killed(site):
+def test_no_record_is_lost_or_doubled_when_either_side_is_killed_and_a_standby_takes_over(site):
     with FlowComputer(size=300) as computer:
         connect(site, computer, HOURLY.replace("24", "300"))
         computer.log_hours(range(280))
-        for fatal in (20, 90):
-            with Watch(site) as watch:
-                computer.frames.clear()
-                computer.before = lambda *_, fatal=fatal, watch=watch: len(computer.frames) == fatal and watch.kill()
-                wait_for(lambda watch=watch: watch.process.poll(), "the kill")
+        configure(site, watch='shares = { a = ["s"] }')
+        computer.stop()
+        with Watch(site, "--share=a") as first:
+            first.logged("device_failed")
+            with Watch(site, "--share=a") as standby:
+                assert standby.logged("standing_by")["message"].startswith("device d: another watch has it")
+                fatal = {20: first, 110: standby}
+                computer.before = lambda *_: len(computer.frames) in fatal and fatal[len(computer.frames)].kill()
+                computer.start()
+                wait_for(standby.process.poll, "the second kill")
+                assert not standby.events("device_failed")
         computer.frames.clear()
         computer.before = lambda *_: len(computer.frames) == 60 and computer.stop()
-        with Watch(site) as watch:
+        with Watch(site, "--share=a") as watch:
             watch.logged("device_failed")
             computer.before = lambda *_: None
             computer.log_hours(range(280, 340))

@@ -158,7 +158,7 @@ def test_a_late_reply_is_not_taken_for_the_next_and_a_timeout_is_a_gap(site):
         with following(site):
             wait_for(lambda: spooled(site), "a poll")
             device.before = lambda _, address, count: address == 7100 and time.sleep(0.3)
-            wait_for(lambda: "no valid answer from unit 1 within 0.2 s" in health(site)["problem"], "a timeout")
+            wait_for(lambda: "no valid answer from unit 1 within 0.2 s" in str(health(site)["problem"]), "a timeout")
             failed, count = time.time(), spooled(site)
             time.sleep(0.5)
             assert (spooled(site), site.command("status").status) == (count, 1)

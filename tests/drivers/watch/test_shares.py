@@ -6,14 +6,18 @@ from contextlib import ExitStack
 
 import pytest
 
+from gasledger.drivers.devices.protocols import readers
 from gasledger.drivers.watch.shares import Share
 from gasledger.station.site.folder import SiteFolder
 from gasledger.store.queue.claims import Claims
 from gasledger.store.workspace import Workspace
+from tests.devices import add_device
 from tests.servers import Postgres, wait_for
 from tests.watching import Watch, batch_volumes, configure, publish, record, settled
 
 SHARES = '[watch.shares]\nnorth = ["n*"]\nrest = ["*"]'
+FLOW = 'registers.flow = { address = 0, type = "float32", unit = "m3/h" }'
+METRIC = 'metrics.flow = { metric = "FT", unit = "m3/h" }'
 CLAIMING = """
 import sys
 from gasledger.store.queue.claims import Claims
@@ -24,18 +28,24 @@ sys.stdin.read()
 """
 
 
-def test_each_station_and_each_topic_has_one_share(site):
+def test_each_station_topic_and_device_has_one_share(site):
     brokers = (
         '[[brokers]]\nurl = "mqtt://127.0.0.1:1"\ntopics = { "plant/#" = "s" }\n'
         '[[brokers]]\nurl = "mqtt://127.0.0.1:2"\nshare = "north"\n'
     )
     configure(site.station().station(station="n1").station(station="n#"), watch=f"{SHARES}\n{brokers}")
+    add_device(site, f'url = "tcp://127.0.0.1:1"\n{FLOW}', "polled")
+    for port in (1, 2):
+        keys = f'broker = "127.0.0.1:{port}"\ngroup = "g"\nnode = "n{port}"\n{METRIC}'
+        add_device(site, keys, f"heard{port}", "sparkplug")
     folder = SiteFolder.find(site.root)
     common, own = folder.settings.brokers
     north, rest = Share.find(folder, "north"), Share.find(folder, "rest")
     assert (north.client_id(common), north.topic_filters(common)) == ("gasledger-north", ["gasledger/n1/#"])
     assert (rest.client_id(common), rest.topic_filters(common)) == ("gasledger-rest", ["plant/#", "gasledger/s/#"])
     assert (north.client_id(own), north.topic_filters(own), rest.hears(own)) == ("gasledger", ["gasledger/#"], False)
+    devices = [[reader.device.name for reader in readers(folder) if share.reads(reader)] for share in (north, rest)]
+    assert devices == [["heard2"], ["polled", "heard1"]]
 
 
 @pytest.mark.parametrize(
@@ -114,8 +124,10 @@ def test_a_killed_watch_loses_nothing_and_a_standby_takes_over(site, broker, tmp
 
 
 @pytest.mark.slow
-def test_a_station_moves_to_another_share_without_a_gap_or_lasting_repeats(any_site, broker, tmp_path):
-    site = any_site.station().station(station="n1").station(station="stray")
+def test_a_station_moves_to_another_share_without_a_gap_or_lasting_repeats(
+    site, broker, tmp_path, new_postgres_database
+):
+    site.station().station(station="n1").station(station="stray").use_database(new_postgres_database())
     configure(site, broker, watch='quiet = "1 s"\n[watch.shares]\na = ["s", "n1"]\nb = []')
     with Watch(site, "--share", "a") as giver:
         giver.until(lambda: len(site.sql("SELECT * FROM subscriptions")) == 2)
