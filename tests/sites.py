@@ -11,6 +11,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 import pyaga8
+import pytest
 from sqlalchemy import text
 
 from gasledger.cli.app import main
@@ -134,3 +135,11 @@ class SiteUnderTest:
     def sql(self, query, **parameters):
         with Workspace(self.root) as workspace, workspace.database.reading() as connection:
             return [dict(row) for row in connection.execute(text(query), parameters).mappings()]
+
+
+def built(build, folder):
+    """A site for tests to share. It is set up before the fixture that clears the environment for each test."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("GASLEDGER_DATABASE", "GASLEDGER_LAKE", "GASLEDGER_INBOX"):
+            patch.delenv(name, raising=False)
+        return build(SiteUnderTest(folder / "site"))

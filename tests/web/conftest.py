@@ -3,7 +3,7 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.sites import SiteUnderTest
+from tests.sites import built
 from tests.support import unavailable
 from tests.web.desk import build_desk_site, copy_of, desk_at
 from tests.web.stations import build_busy_site, client_of
@@ -21,12 +21,12 @@ def browser():
 @pytest.fixture(scope="session")
 def busy_site(tmp_path_factory):
     """Shared between tests, which must leave it as it is."""
-    return _built(build_busy_site, tmp_path_factory.mktemp("busy"))
+    return built(build_busy_site, tmp_path_factory.mktemp("busy"))
 
 
 @pytest.fixture(scope="session")
 def _desk_site(tmp_path_factory):
-    return _built(build_desk_site, tmp_path_factory.mktemp("desk"))
+    return built(build_desk_site, tmp_path_factory.mktemp("desk"))
 
 
 @pytest.fixture
@@ -39,14 +39,6 @@ def desk_site(_desk_site, tmp_path):
 def desk(desk_site):
     with desk_at(desk_site) as desk:
         yield desk
-
-
-def _built(build, folder):
-    with pytest.MonkeyPatch.context() as patch:
-        # Set up before the fixture that clears these for each test.
-        for name in ("GASLEDGER_DATABASE", "GASLEDGER_LAKE"):
-            patch.delenv(name, raising=False)
-        return build(SiteUnderTest(folder / "site"))
 
 
 @pytest.fixture

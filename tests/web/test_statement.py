@@ -119,6 +119,7 @@ def test_permitted_limits_are_shown_kept_or_exceeded(site, steady):
     ]
 
 
+@pytest.mark.slow
 def test_a_closed_day_shows_what_was_billed_until_its_adjustment_is_approved(any_site):
     any_site.station(STEADY).deliver("a.csv", steady_day())
     any_site.run()

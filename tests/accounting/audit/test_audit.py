@@ -85,9 +85,9 @@ def test_history_gives_causes_and_old_and_new_settings(any_site):
     ],
 )
 @pytest.mark.slow
-def test_verify_names_what_was_altered(site, statement, words):
-    alter_ledger(closed_day(site), statement)
-    assert words in problems(site)
+def test_verify_names_what_was_altered(closed, statement, words):
+    alter_ledger(closed, statement)
+    assert words in problems(closed)
 
 
 def test_day_sums_are_made_anew_on_request(site):

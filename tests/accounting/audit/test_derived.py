@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from gasledger.store.workspace import Workspace
-from tests.accounting.days import DAY, STATION, closed_day, volume, with_day
+from tests.accounting.days import DAY, STATION, volume, with_day
 from tests.accounting.tampering import alter_ledger, original_of
 from tests.web.desk import doubtful_day
 
@@ -57,8 +57,8 @@ MORE_DAMAGE = [
 
 
 @pytest.mark.parametrize(("damage", "words"), DAMAGE + [pytest.param(*d, marks=pytest.mark.slow) for d in MORE_DAMAGE])
-def test_damage_to_the_lake_is_named_and_mended_without_touching_the_ledger(site, damage, words):
-    ledger = closed_day(site).sql("SELECT hash FROM entries")
+def test_damage_to_the_lake_is_named_and_mended_without_touching_the_ledger(closed, damage, words):
+    site, ledger = closed, closed.sql("SELECT hash FROM entries")
     damage(site)
     result = site.command("audit", "verify")
     assert (result.status, words in result.err, "`gasledger audit rebuild s`" in result.err) == (1, True, True)

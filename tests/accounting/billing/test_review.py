@@ -16,7 +16,7 @@ from tests.accounting.days import (
     right_now,
     volume,
 )
-from tests.sites import SiteUnderTest
+from tests.sites import SiteUnderTest, built
 from tests.support import ROOT
 from tests.web.desk import copy_of, doubtful_day, item_of
 from tests.web.stations import client_of
@@ -32,10 +32,7 @@ def hold(site):
 
 @pytest.fixture(scope="module")
 def _held(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        for name in ("GASLEDGER_DATABASE", "GASLEDGER_LAKE"):
-            patch.delenv(name, raising=False)
-        return hold(SiteUnderTest(tmp_path_factory.mktemp("held")))
+    return built(hold, tmp_path_factory.mktemp("held"))
 
 
 @pytest.fixture

@@ -1,12 +1,13 @@
 """The application: pages and API behind one guard. Routes that only read get a connection that cannot write."""
 
 import copy
+import functools
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from typing import Any
 
-from fastapi import Depends, FastAPI, Request, Response
+from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from sqlalchemy import event
 from starlette.concurrency import run_in_threadpool
@@ -44,10 +45,9 @@ def create_app(workspace: Workspace, token: str | None = None) -> FastAPI:
             yield
 
     # FastAPI's own documentation pages load scripts from the internet.
-    app = FastAPI(openapi_url=None, dependencies=[Depends(refuse_repeats)], lifespan=lifespan)
+    app = FastAPI(openapi_url=None, lifespan=lifespan)
     app.state.workspace, app.state.writable = workspace, writable
-    for module in (api, pages, login, month, review, uploads, adjustments):
-        app.include_router(module.router)
+    app.router.routes.extend(_router().routes)
     for kind in (GasledgerError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, answer_error)
 
@@ -65,6 +65,15 @@ def create_app(workspace: Workspace, token: str | None = None) -> FastAPI:
         return response
 
     return app
+
+
+@functools.cache
+def _router() -> APIRouter:
+    """Routes hold nothing of a site, and are slow to build."""
+    router = APIRouter(dependencies=[Depends(refuse_repeats)])
+    for module in (api, pages, login, month, review, uploads, adjustments):
+        router.include_router(module.router)
+    return router
 
 
 def _forbid_writing(database: Database) -> None:
