@@ -11,6 +11,7 @@ import psycopg
 import pytest
 
 from gasledger.compute.snapshot import Snapshot
+from gasledger.core.instants import DAY, HOUR
 from gasledger.drivers.airflow.clocks import Clock
 from gasledger.drivers.airflow.gas_day import day_of_run
 from tests.acceptance import assert_reproduced
@@ -20,7 +21,7 @@ from tests.servers import S3, Postgres
 from tests.sites import FLOW_STATION, flow_table
 from tests.support import unavailable
 
-# Starting Airflow takes half a minute.
+# Starting Airflow alone takes some twenty seconds.
 pytestmark = pytest.mark.slow
 
 
@@ -157,7 +158,7 @@ def test_parsing_needs_no_database_and_gives_each_gas_day_its_dag(airflow, site)
         "audit": "30 1 * * 0",
     }
     assert all(dag["documented"] and dag["guarded"] for dag in dags.values())
-    assert [path.name for path in site.root.iterdir()] == ["stations"]
+    assert {path.name for path in site.root.iterdir()} == {"stations", "templates"}
 
 
 def test_the_pinned_celery_suits_airflow(airflow, site):
@@ -186,8 +187,10 @@ def test_each_gas_day_is_scheduled_once_over_a_clock_change(airflow, site, start
 
 def test_a_gas_day_gets_its_feed_once_its_last_hour_has_come(airflow, site):
     dag_id, hour = "gasledger_gas_day_Europe_Berlin_0600", 60
+    (site.root / "templates").mkdir()
+    (site.root / "templates/berlin.toml").write_text(station_in("Europe/Berlin", "06:00"))
     for station, hours in (("whole", 25), ("late", 24)):
-        site.station(station_in("Europe/Berlin", "06:00"), station)
+        site.station('template = "berlin"\n', station)
         site.deliver("day.csv", flow_table("2025-10-25T04:00:00Z", hours * hour), station)
     site.station(station="elsewhere")
 
@@ -231,9 +234,10 @@ def test_reprocessing_revises_only_the_chosen_days_and_only_what_differs(airflow
     # As if an older version had counted a litre too many in one hour of each day.
     def miscounting(snapshot, lake, evaluate=Snapshot.evaluate):
         results = evaluate(snapshot, lake)
-        for first in results[:1]:
-            volume = first.quantities["actual_volume_m3"] + 1000
-            results[0] = replace(first, quantities=first.quantities | {"actual_volume_m3": volume})
+        for place, result in enumerate(results):
+            if result.start % DAY == 6 * HOUR:
+                volume = result.quantities["actual_volume_m3"] + 1000
+                results[place] = replace(result, quantities=result.quantities | {"actual_volume_m3": volume})
         return results
 
     with monkeypatch.context() as older:
@@ -248,7 +252,8 @@ def test_reprocessing_revises_only_the_chosen_days_and_only_what_differs(airflow
     }
     assert days == {"a": [24000, 24000, 24000.001], "b": [24000.001] * 3}
     assert site.sql("SELECT count(*) AS n FROM interval_revisions") == [{"n": before + 2}]
-    assert len(site.sql("SELECT * FROM entries WHERE cause = 'reprocessed: upgrade'")) == 2
+    causes = site.sql("SELECT cause FROM interval_revisions JOIN entries USING (station, entry) WHERE revision = 2")
+    assert causes == [{"cause": "reprocessed: upgrade"}] * 2
 
 
 @pytest.mark.parametrize(
