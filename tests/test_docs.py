@@ -4,14 +4,17 @@
 "as `PATH`:" is saved there.
 """
 
+import json
 import re
 import shlex
 import shutil
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
+from gasledger.station.checks import CheckName
 from tests.sites import gasledger
 from tests.support import ROOT
 
@@ -73,3 +76,11 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings], anchor
+
+
+def test_the_page_on_the_station_file_names_every_key_and_check():
+    schema = json.loads((ROOT / "schemas/station.schema.json").read_text(encoding="utf-8"))
+    keys = {key for table in (schema, *schema["$defs"].values()) for key in table.get("properties", ())}
+    page = (ROOT / "docs/station-file.md").read_text(encoding="utf-8")
+    code = " ".join([*(block[2] for block in BLOCK.finditer(page)), *re.findall(r"`([^`]+)`", BLOCK.sub("", page))])
+    assert {*keys, *get_args(CheckName)} - set(re.findall(r"\w+", code)) == set()
