@@ -35,6 +35,7 @@ def south(any_site):
     return site
 
 
+@pytest.mark.slow
 def test_the_audit_questions_get_the_right_answers(south):
     answers = map(south.sql, blocks("sql.md", "sql"))
     days, sources, unusual, doubted, revised, closed, billed, adjusted, edited, late = answers

@@ -43,6 +43,7 @@ def test_work_that_nobody_does(site):
 
 
 @pytest.mark.parametrize(("bad_minutes", "is_open"), [(range(100, 150), True), (range(100, 120), False)])
+@pytest.mark.slow
 def test_an_event_is_open_while_it_lasts(site, bad_minutes, is_open):
     site.station().deliver("a.csv", flow_table(minutes=150, pressure=lambda n: "Bad" if n in bad_minutes else 5000))
     site.run()
@@ -50,6 +51,7 @@ def test_an_event_is_open_while_it_lasts(site, bad_minutes, is_open):
     assert status(site, "--fail-on-events")[0] == is_open
 
 
+@pytest.mark.slow
 def test_a_refused_file_is_listed_until_it_is_replaced_or_dismissed(any_site):
     site = any_site.station()
     for name in ("a.csv", "b.csv"):
@@ -71,6 +73,7 @@ def test_a_refused_file_is_listed_until_it_is_replaced_or_dismissed(any_site):
     site.ok("audit", "verify")
 
 
+@pytest.mark.slow
 def test_a_broken_station_file_and_messages_for_no_station(site):
     site.station().station("timezone = 5", "broken")
     spool(site, [record(0)], "gasledger/typo", "typo")

@@ -155,6 +155,7 @@ def test_a_cursor_serves_only_its_own_query(client):
         assert client.get(f"/api/v1/{name}", params={"cursor": cursor} | parameters).json()["parameter"] == "cursor"
 
 
+@pytest.mark.slow
 def test_hours_of_a_station_with_longer_intervals_are_refused_by_name(site):
     site.station(f'interval = "1 d"\n{FLOW_STATION}').deliver("a.csv", steady_day())
     site.run()

@@ -103,8 +103,11 @@ def test_a_missing_day_is_filled_by_an_entered_quantity_and_closed(desk):
 
 @pytest.mark.parametrize(
     ("first", "second"),
-    [("accept", "edit"), ("edit", "accept")]
-    + [pytest.param(*pair, marks=pytest.mark.slow) for pair in (("accept",) * 2, ("edit",) * 2, ("edit", "quantity"))],
+    [
+        ("accept", "edit"),
+        pytest.param("accept", "accept", marks=pytest.mark.slow),
+        *(pytest.param("edit", second, marks=pytest.mark.slow) for second in ("accept", "edit", "quantity")),
+    ],
 )
 def test_the_second_of_two_people_at_one_item_gets_a_conflict(desk, first, second):
     address = f"/review/{item_of(desk.site, 'big')['id']}"

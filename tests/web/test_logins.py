@@ -64,27 +64,27 @@ def ledger(site):
     return site.sql("SELECT hash FROM entries")
 
 
-def test_every_route_refuses_those_who_lack_its_role(desk):
+@pytest.mark.parametrize("role", [ROLES[0], *(pytest.param(role, marks=pytest.mark.slow) for role in ROLES[1:])])
+def test_every_route_refuses_those_who_lack_its_role(desk, role):
     assert {method for route in desk.app.routes for method in route.methods} == {"GET", "POST"}
     addresses, before = routes(desk, "POST"), ledger(desk.site)
     assert addresses.keys() == CHANGES.keys()
-    for role in ROLES:
-        browser, program = desk.browser(role), desk.program(role)
-        form = {"form_token": browser.form_token()}
-        for path, address in sorted(addresses.items(), key=lambda pair: pair[0] == "/logout"):
-            if path.startswith("/api"):
-                # Nothing in the API is done on the strength of a cookie.
-                assert browser.post(address, json={}).status_code == 403, path
-                response = program.post(f"http://localhost{address}", json={"unknown": 1})
-            else:
-                assert program.post(f"http://localhost{address}", data=form).status_code == 403, path
-                assert browser.post(address, data={"form_token": "0" * 64}).status_code == 403, path
-                assert browser.post(address, data=form, headers={"Sec-Fetch-Site": "same-site"}).status_code == 403
-                assert browser.post(address, data=form, headers={"Origin": "http://localhost:9"}).status_code == 403
-                response = browser.post(address, data=form)
-            is_allowed = ROLES.index(role) >= ROLES.index(CHANGES[path])
-            assert (response.status_code != 403) == is_allowed and response.status_code < 500, (role, path)
-            assert is_allowed or f"needs the role {CHANGES[path]}" in response.text
+    browser, program = desk.browser(role), desk.program(role)
+    form = {"form_token": browser.form_token()}
+    for path, address in sorted(addresses.items(), key=lambda pair: pair[0] == "/logout"):
+        if path.startswith("/api"):
+            # Nothing in the API is done on the strength of a cookie.
+            assert browser.post(address, json={}).status_code == 403, path
+            response = program.post(f"http://localhost{address}", json={"unknown": 1})
+        else:
+            assert program.post(f"http://localhost{address}", data=form).status_code == 403, path
+            assert browser.post(address, data={"form_token": "0" * 64}).status_code == 403, path
+            assert browser.post(address, data=form, headers={"Sec-Fetch-Site": "same-site"}).status_code == 403
+            assert browser.post(address, data=form, headers={"Origin": "http://localhost:9"}).status_code == 403
+            response = browser.post(address, data=form)
+        is_allowed = ROLES.index(role) >= ROLES.index(CHANGES[path])
+        assert (response.status_code != 403) == is_allowed and response.status_code < 500, (role, path)
+        assert is_allowed or f"needs the role {CHANGES[path]}" in response.text
     assert ledger(desk.site) == before
 
 
@@ -163,6 +163,7 @@ def test_five_wrong_passwords_stop_a_name_for_a_quarter_of_an_hour(desk, monkeyp
     assert browser.log_in(name).status_code == (200 if name == "analyst" else 403)
 
 
+@pytest.mark.slow
 def test_an_address_that_tries_many_names_is_stopped_too(desk, monkeypatch):
     monkeypatch.setattr(sessions, "ATTEMPTS_PER_ADDRESS", 2)
     browser = desk.browser()

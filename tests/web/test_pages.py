@@ -27,6 +27,7 @@ def test_the_first_page_lists_every_station_with_what_needs_attention(client):
     assert "2025-10-26 incomplete" in ultrasonic and ultrasonic.endswith("none")
 
 
+@pytest.mark.slow
 def test_a_fault_that_lasts_to_the_newest_reading_is_an_open_event(site):
     site.station(FLOW_STATION).deliver("a.csv", flow_table(minutes=120, pressure=lambda row: 5000 if row < 30 else ""))
     site.run()

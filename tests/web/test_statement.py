@@ -108,6 +108,7 @@ def test_the_charts_plot_the_figures_and_mark_the_stretches(busy_site, monkeypat
     assert drawn["Temperature"][0].series[0].values == pytest.approx(np.full(24, 10))
 
 
+@pytest.mark.slow
 def test_permitted_limits_are_shown_kept_or_exceeded(site, steady):
     assert "sets no permitted limits" in steady.one(id="limits").text
     site.station(STEADY + '[limits]\nflow = "0.45 %"\n').deliver("a.csv", steady_day(hours=2))
@@ -232,6 +233,7 @@ assert "extra `web`" in gasledger("serve", "--site", sys.argv[1]).err
     assert (tmp_path / "a.html").exists()
 
 
+@pytest.mark.slow
 def test_an_edit_is_listed_with_its_author_and_reason(site):
     site.station(STEADY).deliver("a.csv", steady_day(hours=3))
     site.run()
@@ -243,6 +245,7 @@ def test_an_edit_is_listed_with_its_author_and_reason(site):
     assert page.rows("events")[-1].endswith(AWKWARD)
 
 
+@pytest.mark.slow
 def test_a_running_interval_is_left_out_since_the_hash_does_not_cover_it(site):
     site.station(STEADY).deliver("a.csv", steady_day())
     site.run()
@@ -289,6 +292,7 @@ def test_a_path_that_was_out_all_along_is_still_among_the_diagnostics(site):
     assert any(row.startswith("Path 2") and row.endswith("– – – 0 ± 0.2 failed for 1 h") for row in rows)
 
 
+@pytest.mark.slow
 def test_reverse_flow_has_lines_of_its_own(site):
     site.station(STEADY).deliver("a.csv", flow_table(minutes=120, flow=lambda row: 1000 if row < 60 else -1000))
     site.run()
@@ -308,6 +312,7 @@ def test_a_correctors_own_count_stands_beside_ours(site):
     assert f"A {spaced(DAY_M3 / 40, -1)} ± 170" in runs and "run A counted 33 600.000 m³" in runs
 
 
+@pytest.mark.slow
 def test_review_items_say_whether_they_hold_the_day(site):
     def statement():
         site.ok("report", "s", "2025-01-10", "--output", site.root / "s.html")

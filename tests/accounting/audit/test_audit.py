@@ -90,6 +90,7 @@ def test_verify_names_what_was_altered(closed, statement, words):
     assert words in problems(closed)
 
 
+@pytest.mark.slow
 def test_day_sums_are_made_anew_on_request(site):
     alter_ledger(with_day(site), "DELETE FROM day_sums")
     site.ok("run", "--recompute", DAY)

@@ -58,12 +58,14 @@ def test_rounded_lines_add_up_to_the_rounded_total(site, decimals):
 
 @settings(derandomize=True, deadline=None, database=None)
 @given(st.lists(st.integers(0, 10**15)), st.sampled_from([1, 1000, 10**6]))
+@pytest.mark.slow
 def test_no_line_moves_by_a_whole_step(amounts, step):
     rounded = round_running(amounts, step)
     assert sum(rounded) == (sum(amounts) + step // 2) // step
     assert all(abs(steps * step - amount) < step for steps, amount in zip(rounded, amounts, strict=True))
 
 
+@pytest.mark.slow
 def test_a_closed_period_gives_the_same_files_whatever_arrives_later(site, tmp_path):
     def export(folder):
         for form in feed_files.FORMATS:

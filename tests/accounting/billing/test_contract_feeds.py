@@ -23,6 +23,7 @@ def a_day(site, station, **columns):
     return site.volumes("day")[0]
 
 
+@pytest.mark.slow
 def test_a_contract_adds_columns_and_changes_no_other(site):
     plain = a_day(site, FIELD)
     assert {value for name, value in plain.items() if name.startswith("contract_")} == {None}
@@ -68,6 +69,7 @@ def test_cubic_feet_are_refused_at_a_reference_far_from_60_fahrenheit(site):
     assert "Mcf is at 60 °F" in site.command("check").err
 
 
+@pytest.mark.slow
 def test_a_listing_of_stations_with_other_contracts_gives_each_its_unit(site):
     site.station(FLOW_STATION, "t").deliver("a.csv", flow_table(), "t")
     a_day(site, FIELD + '[contract]\nvolume_unit = "Mcf"\n')
@@ -141,6 +143,7 @@ def test_mscons_is_read_back_with_the_billed_energy_of_every_hour(site):
     )
 
 
+@pytest.mark.slow
 def test_substitutes_and_corrections_say_how_and_why(site):
     station = GERMAN.replace('type = "flow"', 'type = "flow"\ngap_factor = 1.5\ninterpolate_up_to = "1 h"')
     rows = hourly(25, pressure=lambda n: "Bad" if n == 2 else 5000 + n % 3).splitlines(keepends=True)
@@ -170,6 +173,7 @@ def test_substitutes_and_corrections_say_how_and_why(site):
     assert codes(approved())[0] == "220 ZA5"
 
 
+@pytest.mark.slow
 def test_mscons_says_what_it_lacks(site):
     def refusal(station, *options):
         site.station(station).deliver("a.csv", hourly(2))

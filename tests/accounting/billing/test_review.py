@@ -108,6 +108,7 @@ def test_an_acceptance_lapses_when_the_figure_changes_and_only_then(held):
     assert held.command("close", "s", DAY).status == 1
 
 
+@pytest.mark.slow
 def test_a_doubt_about_a_closed_day_is_shown_and_changes_no_bill(site, tmp_path):
     closed_day(site).deliver("backup.csv", backup_pressures(5500))
     assert "review list" in site.run().err

@@ -49,6 +49,7 @@ def test_hours_that_move_to_the_next_gas_day_are_billed_once_and_the_archive_ver
     ],
     ids=["start", "interval"],
 )
+@pytest.mark.slow
 def test_results_cut_by_the_earlier_calendar_are_not_shown_under_the_new(site, changed, query):
     with_day(site).station(changed).run()
     [row] = site.sql("SELECT max(entry) AS entry FROM station_files")

@@ -37,6 +37,7 @@ def test_a_dry_run_of_a_corrected_file_names_what_it_would_refuse(site):
     assert f"{volume(2, 5100) - volume(2):+,.3f}".replace(",", " ") in result.out
 
 
+@pytest.mark.slow
 def test_a_months_energy_is_unknown_if_one_day_would_lose_its_own(site):
     site.station().deliver("a.csv", flow_table())
     site.deliver("b.csv", flow_table("2025-01-20T06:00:00Z"))

@@ -67,6 +67,7 @@ def test_an_offset(site, channel, value, right):
     )
 
 
+@pytest.mark.slow
 def test_invalid_readings_are_substituted_and_then_overridden(site):
     with_day(site, pressure=lambda row: 9000 if 24 <= row < 48 else 5000)
     plain = site.volumes()[0]["standard_volume_uncertainty_m3"]
@@ -83,6 +84,7 @@ def test_invalid_flow_is_missing_and_not_zero(site):
     assert [(row["standard_volume_m3"], row["quality"]) for row in site.volumes()[2:4]] == [(None, "incomplete")] * 2
 
 
+@pytest.mark.slow
 def test_an_interval_that_an_edit_reaches_from_afar_is_edited_too(site):
     site.deliver("pressure.csv", table(f"{DAY}T06:00:00Z", 60, {"pressure [kPa]": 5000}))
     edit(with_day(site, pressure=None), "offset", "pressure", "--value", "100 kPa", start="06:00", end="07:00")
@@ -90,6 +92,7 @@ def test_an_interval_that_an_edit_reaches_from_afar_is_edited_too(site):
     assert day(site)["standard_volume_m3"] == pytest.approx(volume(pressure=5100), rel=1e-8)
 
 
+@pytest.mark.slow
 def test_overrides_work_without_any_readings_and_follow_the_station_file(site):
     site.station(STATION).run()
     for channel, value in (("flow", "-800 m3/h"), ("pressure", "50 bara"), ("temperature", "10 degC")):
@@ -103,6 +106,7 @@ def test_overrides_work_without_any_readings_and_follow_the_station_file(site):
     site.ok("audit", "verify")
 
 
+@pytest.mark.slow
 def test_an_analysis_is_entered_where_the_chromatograph_gave_none(site):
     with_day(site, CHROMATOGRAPH)
     edit(site, "override", "analysis", "--value", "CH4 = 95 mol%, ethane = 3 mol%, N2 = 2 mol%")
@@ -199,6 +203,7 @@ def test_an_edit_that_could_not_work_is_refused(site):
     assert site.rows("edit", "list") == []
 
 
+@pytest.mark.slow
 def test_a_quantity_entered_for_parts_of_intervals_leaves_them_complete(site):
     span = ("--from", f"{DAY}T09:10", "--to", f"{DAY}T11:20", "--reason", "agreed")
     with_day(site).ok("edit", "quantity", "s", "--value", "100000 m3", *span)

@@ -22,22 +22,24 @@ def ends(row):
 @pytest.mark.parametrize(
     ("station", "readings", "quantity"),
     [
-        (with_meter(INSTRUMENT_ERRORS, type="flow"), FLOW, "energy"),
-        (
+        pytest.param(with_meter(INSTRUMENT_ERRORS, type="flow"), FLOW, "energy", marks=pytest.mark.slow),
+        pytest.param(
             with_meter(
                 **DIAMETRAL,
                 errors=[term("a", "0.2 mm", input="bore", k=1), term("b", "0.02 m/s", input="velocity", k=1)],
             ),
             timed(10) | LINE,
             "actual-volume",
+            marks=pytest.mark.slow,
         ),
-        (
+        pytest.param(
             with_meter(
                 **NOZZLE,
                 errors=[term("a", "1 %", input="throat", k=2), term("b", "2 %", input="differential_pressure", k=2)],
             ),
             {"differential_pressure [kPa]": 5} | LINE,
             "mass",
+            marks=pytest.mark.slow,
         ),
         (
             altered({"runs.A.meter.errors": [], "runs.A.meter.body": None}, WORKED_STATION),
@@ -75,6 +77,7 @@ def test_the_square_root_of_a_small_differential_breaks_the_linear_budget(site):
     assert row["verdict"] == "understated"
 
 
+@pytest.mark.slow
 def test_a_random_source_averages_out_over_intervals_and_a_systematic_one_does_not(site):
     errors = [term("noise", "1 %", random=True), term("bias", "0.05 %", k=1)]
     station = with_meter(NO_METHOD_ERROR | {"interval": "1 min"}, type="flow", errors=errors)
@@ -82,6 +85,7 @@ def test_a_random_source_averages_out_over_intervals_and_a_systematic_one_does_n
     assert row["standard_uncertainty"] / row["value"] == approx(math.hypot(0.001 / math.sqrt(3), 0.0005), rel=0.025)
 
 
+@pytest.mark.slow
 def test_trials_convert_the_readings_as_edited(site):
     errors = [term("zero", "28 Pa", input="differential_pressure", k=1)]
     hour = Hour(site, with_meter(**NOZZLE, errors=errors), {"differential_pressure [Pa]": 10_100} | LINE)
