@@ -190,6 +190,7 @@ def test_a_device_may_count_less_than_the_mean_differential_gives_but_not_more(s
     assert hour["standard_volume_m3"] == pytest.approx(steady(20), rel=1e-7)
     assert hour["device_standard_volume_m3"] == pytest.approx(share * steady(20), abs=1e-3)
     assert (("device_mismatch", "standard_volume") in events(s)) == alarm
+    assert bool(s.rows("review", "list")) == alarm
 
 
 def test_unsteady_flow_lies_within_the_budget_and_the_extension_removes_the_bias(tmp_path):

@@ -31,7 +31,9 @@ def compare_with_device(
         if isinstance(meter, DifferentialPressureMeter):
             # The root of a mean is above the mean of the roots, so unsteady flow makes ours the larger.
             above = above + meter.averaging_limit * indicated * extras[IS_MEAN]
-            excess = np.where(np.isnan(excess), (indicated - device) * extras[IS_MEAN], excess)
+            # What goes beyond that is a fault. In the budget it would excuse itself, and hold no day.
+            explained = np.minimum(indicated - device, meter.averaging_limit * indicated)
+            excess = np.where(np.isnan(excess), explained * extras[IS_MEAN], excess)
         apart = [(ours - device > above) | (device - ours > below) for ours in (metered.flow, indicated)]
         cause = f"the record's own {_CHANNELS[quantity].replace('_', ' ')} is not what its inputs give, by more than"
         yield Flag("device_mismatch", _CHANNELS[quantity], f"{cause} `device_limit`", apart[0] & apart[1])
