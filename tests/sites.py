@@ -37,6 +37,8 @@ errors = [{ name = "calibration", value = "0.3 %", k = 2 }]
 [runs.A.pressure]
 kind = "absolute"
 """
+# Parameters of `any_site`, for a test that costs much more there.
+POSTGRESQL_IS_SLOW = ["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)]
 FLOW_STATION_GAS = {"methane": 0.95, "ethane": 0.03, "nitrogen": 0.02}
 
 

@@ -8,7 +8,7 @@ import pytest
 from gasledger.drivers.watch import follower, logs, worker
 from gasledger.store.queue import spool as spool_module
 from gasledger.store.workspace import Workspace
-from tests.sites import FLOW_STATION, flow_table
+from tests.sites import FLOW_STATION, POSTGRESQL_IS_SLOW, flow_table
 from tests.watching import batch_volumes, flow_at, record, settled, spool, volume
 
 
@@ -45,6 +45,7 @@ def hours(site, *options):
     return [(row["actual_volume_m3"], "provisional" in row["flags"]) for row in site.volumes("hour", *options)]
 
 
+@pytest.mark.parametrize("any_site", POSTGRESQL_IS_SLOW, indirect=True)
 def test_a_stream_makes_one_revision_an_interval_and_few_deliveries(any_site, after, tmp_path):
     for first in range(0, 130, 5):
         spool(any_site, map(record, range(first, first + 5)))
@@ -61,6 +62,31 @@ def test_a_stream_makes_one_revision_an_interval_and_few_deliveries(any_site, af
     assert revisions(any_site) == [1, 1, 1]
     assert len(any_site.sql("SELECT * FROM deliveries")) <= 130 / 15 + 2
     assert any_site.volumes(run=None, exact=True) == batch_volumes(tmp_path / "batch", 130)
+
+
+def test_a_worker_that_is_stopped_before_its_first_pass_records_what_has_arrived(site):
+    spool(site.station(), map(record, range(10)))
+    with Workspace(site.root) as workspace:
+        worker.Worker(workspace, 0, 1).finish()
+    assert hours(site) == [(pytest.approx(volume(range(10))), False)]
+
+
+@pytest.mark.parametrize(("cost_s", "pause_s"), [(0.5, 0.5), (3, 0), (6, 6)])
+def test_a_worker_rests_for_half_of_its_time_unless_haste_keeps_its_round_prompt(site, monkeypatch, cost_s, pause_s):
+    spool(site.station(), [record(0)])
+    passed, refresh = [0.0], follower.RunningInterval.refresh
+
+    def slowly(running):
+        passed[0] += cost_s
+        refresh(running)
+
+    monkeypatch.setattr(follower.RunningInterval, "refresh", slowly)
+    for module in (follower, worker):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: passed[0], thread_time=lambda: passed[0]))
+    with Workspace(site.root) as workspace:
+        working = worker.Worker(workspace, 0, 1)
+        working.one_pass(), working.one_pass()
+    assert (passed, working.pause_s) == ([cost_s], pause_s)
 
 
 def test_a_growing_file_is_read_now_and_then_and_stays_provisional(any_site, after):

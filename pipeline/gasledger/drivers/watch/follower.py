@@ -28,7 +28,7 @@ from gasledger.workers import GoOn, always
 _SCAN_S, _REMOTE_SCAN_S = 1.0, 10.0
 _LANDING_S = 10
 _QUIET_S = 300
-_REFRESH_S = 1.0
+_REFRESH_S, _IDLE_S = 1.0, 30
 # Late messages make a delivery no more often than this, and messages that are replayed at speed, than the second.
 _LATE_BATCH_S, _REPLAYED_BATCH_S = 30, 2
 _TIDY_S = 3600
@@ -49,7 +49,7 @@ class Follower:
         self._first_seen: dict[str, tuple[str, float]] = {}
         self._taken_at: dict[str, float] = {}
         self._last_arrival = self._landing_since = time.monotonic()
-        self._scan_at = self._refresh_at = self._tidy_at = self._retry_days_at = 0.0
+        self._scan_at = self._refresh_at = self._tidy_at = self._retry_days_at = self._cost_s = 0.0
         self._failed_days: set[date] = set()
         self._computed: tuple[Backlog | None, int] | None = None
         self._remarks: dict[str, float] = {}
@@ -82,17 +82,25 @@ class Follower:
         is_due = self.stale_since is not None and time.monotonic() >= self._refresh_at
         return is_due and self._station is not None and not self.refreshing.is_resting
 
+    @property
+    def refresh_cost_s(self) -> float:
+        """Nothing for a station that has not needed one lately."""
+        return self._cost_s if time.monotonic() < self._refresh_at + _IDLE_S else 0.0
+
     def refresh(self) -> None:
         """The quick step: bring the provisional figures up to date."""
         self._refresh_at = time.monotonic() + _REFRESH_S
+        started = time.thread_time()
         self.running.refresh()
-        self.stale_since = None
+        self.stale_since, self._cost_s = None, time.thread_time() - started
         self.refreshing.passed()
 
     def tend(self, go_on: GoOn = always, *, finish: bool = False) -> RunReport:
         """The slow steps, as far as they are due. To `finish` is to record the running interval as it stands."""
         files = []
-        if not finish and (self.has_more or time.monotonic() >= self._scan_at):
+        if finish:
+            self._follow_station_file()
+        elif self.has_more or time.monotonic() >= self._scan_at:
             files = self._scan()
         self.has_more, report = False, RunReport()
         if self._station is None:

@@ -17,6 +17,7 @@ from gasledger.drivers.watch.follower import Follower
 from gasledger.drivers.watch.logs import LogFormat, Trouble, log, start_logging
 from gasledger.drivers.watch.metrics import Round
 from gasledger.drivers.watch.shares import Share
+from gasledger.errors import GasledgerError
 from gasledger.station.site.folder import SiteFolder
 from gasledger.store.database import DatabaseError
 from gasledger.store.lake.readings import SegmentCache
@@ -28,6 +29,8 @@ from gasledger.store.workspace import Workspace
 _REFRESH_S, _SLOW_STEPS_S = 0.25, 0.5
 # The most of a worker's time that goes into running intervals, and into scanning one inbox and all of them.
 _REFRESH_SHARE, _SCAN_SHARE, _ALL_SCANS_SHARE = 0.5, 0.01, 0.04
+# Running intervals get more than their share if that makes a round as short as the first, or at least the second.
+_GOOD_ROUND_S, _PROMPT_ROUND_S = 2.0, 5.0
 _LISTING_S = 1.0
 _SHORTEST_PASS_S = 0.2
 _FINISH_S = 10
@@ -69,8 +72,13 @@ class Worker:
         length = time.monotonic() - started
         done.duration = max(length, waited_s)
         has_more = time.monotonic() >= deadline
-        self.pause_s = 0 if has_more else max(max(_SHORTEST_PASS_S, refreshed_s / _REFRESH_SHARE) - length, 0)
+        self.pause_s = 0 if has_more else max(max(_SHORTEST_PASS_S, refreshed_s / self._refresh_share()) - length, 0)
         return done
+
+    def _refresh_share(self) -> float:
+        """Where no round can be prompt, the time is better left to the queries, which then compute for themselves."""
+        round_s = sum(follower.refresh_cost_s for follower in self._followers.values())
+        return _REFRESH_SHARE if round_s > _PROMPT_ROUND_S else min(max(round_s / _GOOD_ROUND_S, _REFRESH_SHARE), 1)
 
     def _refresh(self, deadline: float) -> float:
         """The stalest first. Returns for how long that one had waited."""
@@ -97,7 +105,8 @@ class Worker:
                     done.newest_readings[station] = follower.running.newest / SECOND
 
     def finish(self) -> None:
-        """Record each running interval as it stands."""
+        """Record each running interval as it stands, even before the first pass."""
+        self._look_around()
         for station in self._followers:
             self._tend(station, None)
 
@@ -176,7 +185,6 @@ def work(root: Path, share: str | None, number: int, count: int, form: LogFormat
             pause = worker.pause_s
         pipe.recv()
         try:
-            if worker:
-                worker.finish()
-        except DatabaseError as error:
+            (worker or Worker(Workspace(root), number, count, share)).finish()
+        except (GasledgerError, OSError) as error:
             log(logging.ERROR, "worker_failed", f"worker {number}: {error}; the next start finishes the work")
