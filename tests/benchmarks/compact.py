@@ -1,6 +1,7 @@
 """The size of the lake before and after `gasledger compact`, against the bytes of the CSV files that were delivered.
 
-Two four-path runs at 1 Hz, with pressure and temperature every second. Afterwards the site must verify.
+Two four-path runs at 1 Hz, with pressure and temperature every second. Then a year of a corrector's hourly records.
+Afterwards each site must verify.
 """
 
 import argparse
@@ -11,6 +12,7 @@ from pathlib import Path
 from gasledger.core.instants import HOUR
 from gasledger.simulate.station import SyntheticStation
 from gasledger.station.calendar import Period
+from tests.benchmarks import hourly_archives
 from tests.benchmarks.processes import FIRST_DAY, GASLEDGER, cost_of, deliver, new_site
 
 
@@ -25,6 +27,15 @@ def describe(when, root):
     print(f"  {when}: {sum(lake) / delivered:.3f} times the CSV, in {len(lake)} files ({shares})")
 
 
+def measure(what, root):
+    cost_of(*GASLEDGER, "run", "--site", root)
+    print(f"{what}: {sum(sizes(root / 'inbox')) / 1e6:.1f} MB")
+    describe("before", root)
+    print(f"  compact: {cost_of(*GASLEDGER, 'compact', '--site', root)}")
+    describe("after", root)
+    cost_of(*GASLEDGER, "audit", "verify", "--site", root)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=5)
@@ -36,12 +47,9 @@ def main():
             start, end = new_site(root, station).span(Period(FIRST_DAY, FIRST_DAY + timedelta(days - 1)))
             for first in range(start, end, hours * HOUR):
                 deliver(root, station, first, first + hours * HOUR, str(first))
-            cost_of(*GASLEDGER, "run", "--site", root)
-            print(f"{days} days in files of {hours} h: {sum(sizes(root / 'inbox')) / 1e6:.0f} MB")
-            describe("before", root)
-            print(f"  compact: {cost_of(*GASLEDGER, 'compact', '--site', root)}")
-            describe("after", root)
-            cost_of(*GASLEDGER, "audit", "verify", "--site", root)
+            measure(f"{days} days in files of {hours} h", root)
+    with tempfile.TemporaryDirectory() as folder:
+        measure("a year of hourly records", hourly_archives.deliver(Path(folder), 1, 0, 365))
 
 
 if __name__ == "__main__":

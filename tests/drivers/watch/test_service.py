@@ -46,6 +46,7 @@ def test_from_a_message_to_a_provisional_figure_and_on_sigterm_to_the_ledger(sit
     assert sum("neither a JSON object" in line for line in refused) == 1
 
 
+@pytest.mark.slow
 def test_tls_and_a_password_that_reaches_no_log(site, monkeypatch):
     with Mosquitto(tls=True, users={"meter": "s3cret/right"}) as broker:
         settings = f'ca_file = "{broker.certificate}"\npassword_file = "secret"'

@@ -9,7 +9,7 @@ from gasledger.compute.snapshot import take_snapshot
 from gasledger.station.calendar import to_instant
 from gasledger.store.lake import compaction, sweep
 from gasledger.store.workspace import Workspace
-from tests.sites import FLOW_STATION, flow_table
+from tests.sites import FLOW_STATION, POSTGRESQL_IS_SLOW, flow_table
 from tests.watching import START
 
 
@@ -32,6 +32,7 @@ def _no_grace(monkeypatch):
 
 
 @pytest.mark.usefixtures("_no_grace")
+@pytest.mark.parametrize("any_site", POSTGRESQL_IS_SLOW, indirect=True)
 def test_packing_keeps_the_winner_the_conflict_and_a_reader_in_mid_flight(any_site):
     site = any_site.station()
     deliver_minutes(site, range(0, 30, 2))
@@ -62,6 +63,7 @@ def test_packing_keeps_the_winner_the_conflict_and_a_reader_in_mid_flight(any_si
     assert site.volumes()[0]["actual_volume_m3"] == 600
 
 
+@pytest.mark.slow
 def test_packing_gives_way_to_a_delivery_that_is_read_again_meanwhile(site, monkeypatch):
     deliver_minutes(site.station(), range(0, 60, 2))
     write_file = compaction.write_file
