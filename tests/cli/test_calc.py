@@ -143,10 +143,12 @@ def test_frequency_meter_gives_the_six_sensitivities(reading):
         (f"{STEAM} --device orifice-flange", 3.40117344),
     ],
 )
+@pytest.mark.slow
 def test_water_and_steam_give_the_worked_examples(command, mass_flow):
     assert values(command)["mass_flow"] == approx(mass_flow, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_the_budget_of_a_nozzle():
     found = values(f"{STEAM} --dp-uncertainty 50Pa --density-uncertainty 0.3%")
     assert found["uncertainty"] == approx(0.862641001)
@@ -154,6 +156,7 @@ def test_the_budget_of_a_nozzle():
     assert "no uncertainty was given for the differential pressure, density" in values(STEAM)["warnings"][0]
 
 
+@pytest.mark.slow
 def test_saturated_steam_is_as_the_steam_tables_have_it():
     # At 1 MPa: 179.89 °C, and 0.19435 and 0.0011272 m³/kg.
     found = values(f"{NOZZLE} --fluid steam --dp 25kPa --dryness 90%")
@@ -172,12 +175,14 @@ def test_gas_through_an_orifice_agrees_with_fluids_and_pyaga8():
     assert found["standard_flow"] == approx(3600 * mass_flow / (base.d * base.mm))
 
 
+@pytest.mark.slow
 def test_a_broken_limit_of_use_is_named():
     found = values(f"{STEAM} --throat 170mm")
     assert found["within_limits"] is False
     assert "the diameter ratio is 0.85087, above the limit of use of 0.8" in found["warnings"][0]
 
 
+@pytest.mark.slow
 def test_no_differential_is_no_flow():
     assert values(f"{STEAM} --dp 0Pa")["mass_flow"] == 0
 
@@ -198,6 +203,22 @@ def test_a_film_tube_that_misses_its_target_is_warned_of():
     result = run("film-tube --highest-flow 10L/h --target-error 0.25% --build precise --bore 30mm --volume 0.37L")
     assert re.search(r"smallest volume +0.3676471 +L", result.stdout)
     assert "misses the target of 0.25 %" in result.stderr
+
+
+# Slow, because CoolProp takes seconds to import.
+IMPOSSIBLE_STEAM = [
+    (f"{STEAM} --throat 0.3m", "narrower than the bore"),
+    (f"{STEAM} --bore 1e300m", "no possible length"),
+    (f"{STEAM} --dp 2MPa", "not below the absolute pressure"),
+    (f"{STEAM} --dp 1e-6Pa", "no solution"),
+    (f"{STEAM} --temperature 130degC", "condenses at 179.89"),
+    (f"{STEAM} --temperature 3000degC", "no such state"),
+    (f"{STEAM} --fluid water", "boils at 179.89"),
+    (f"{STEAM} --fluid water --temperature 179.5degC", "boil in the throat"),
+    (f"{STEAM} --dryness 90%", "in place of --temperature"),
+    (f"{STEAM} --device orifice", "did you mean 'orifice-"),
+    (f"{STEAM} --pipe-material 11.5/K", "more than any pipe expands"),
+]
 
 
 @pytest.mark.parametrize(
@@ -227,20 +248,10 @@ def test_a_film_tube_that_misses_its_target_is_warned_of():
         (f"{FREQUENCY} --velocity 2000m/s", "supersonic"),
         (f"{FREQUENCY} --velocity 2m/s --angle-from-normal 90deg", "between 0 and 90"),
         (f"{FREQUENCY} --velocity 2m/s --profile-factor nan", "--profile-factor"),
-        (f"{STEAM} --throat 0.3m", "narrower than the bore"),
-        (f"{STEAM} --bore 1e300m", "no possible length"),
-        (f"{STEAM} --dp 2MPa", "not below the absolute pressure"),
-        (f"{STEAM} --dp 1e-6Pa", "no solution"),
-        (f"{STEAM} --temperature 130degC", "condenses at 179.89"),
-        (f"{STEAM} --temperature 3000degC", "no such state"),
-        (f"{STEAM} --fluid water", "boils at 179.89"),
-        (f"{STEAM} --fluid water --temperature 179.5degC", "boil in the throat"),
-        (f"{STEAM} --dryness 90%", "in place of --temperature"),
-        (f"{STEAM} --device orifice", "did you mean 'orifice-"),
-        (f"{STEAM} --pipe-material 11.5/K", "more than any pipe expands"),
         (f"{GAS_NOZZLE} --gas methane=100% --method sgerg-88", "add --isentropic-exponent"),
         ("film-flow --volume 1L --time 0s --bore 30mm", "--time: 0s is not above zero"),
         ("film-tube --highest-flow 10L/h --target-error 0.1%", "residual error alone"),
+        *(pytest.param(*case, marks=pytest.mark.slow) for case in IMPOSSIBLE_STEAM),
     ],
 )
 def test_impossible_input_is_refused_with_its_cause(command, cause):

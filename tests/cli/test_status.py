@@ -30,6 +30,7 @@ def test_the_newest_reading_and_its_lag(any_site):
     assert (code, err) == (1, "error: s: the newest reading is 2 h old\n")
 
 
+@pytest.mark.slow
 def test_work_that_nobody_does(site):
     site.station().deliver("a.csv", flow_table())
     with Workspace(site.root) as workspace:

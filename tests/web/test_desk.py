@@ -231,6 +231,7 @@ def test_the_plot_zooms_from_a_month_to_single_samples_by_links_alone(desk):
     assert "06:55:00 +00:00 5 000" in rows[11] and "07:00:00 +00:00 bad" in rows[12]
 
 
+@pytest.mark.slow
 def test_a_wrong_address_is_refused_plainly(desk):
     browser = desk.browser("viewer")
     for address in [

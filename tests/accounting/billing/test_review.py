@@ -64,6 +64,7 @@ def test_an_item_blocks_closing_until_it_is_accepted(any_site):
     assert site.rows("review", "list") == [] and site.rows("review", "list", "--as-of", before) == [item]
 
 
+@pytest.mark.slow
 def test_the_api_and_site_list_the_same_item(held):
     item = item_of(held, "s")
     with Site(held.root) as opened, client_of(held) as client:

@@ -42,6 +42,7 @@ def test_a_counter_resumes_after_an_entered_quantity(site):
     assert (edited[2], after) == (500, before)
 
 
+@pytest.mark.slow
 def test_a_standard_density_is_overridden(site):
     columns = {"flow [m3/h]": 1000, "density [kg/m3]": 40, "standard_density [kg/m3]": 0.8}
     found = hours(site, altered(BY_DENSITY), columns, 120, "override", "standard_density", "--value", "0.5 kg/m3")

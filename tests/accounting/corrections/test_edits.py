@@ -130,6 +130,7 @@ def test_an_entered_quantity_replaces_what_was_measured_and_adds_up_exactly(site
     site.ok("audit", "verify")
 
 
+@pytest.mark.slow
 def test_a_quantity_fills_an_outage_so_that_the_day_can_be_closed(site):
     site.station(STATION.replace('kind = "absolute"', 'kind = "absolute"\nlast_good_for = "0 s"'))
     site.deliver("day.csv", day_table(hours=22.5))
@@ -153,6 +154,7 @@ def test_a_quantity_of_unknown_gas_has_no_energy(site):
     ] * 2
 
 
+@pytest.mark.slow
 def test_an_edit_of_a_closed_day_proposes_an_adjustment(site):
     original = bill(closed_day(site))
     assert "await a decision: 1" in edit(site, "offset", "flow", "--value", "1 %").err
