@@ -31,7 +31,7 @@ def test_gas_below_its_dew_point_is_held_and_gas_above_it_is_not():
 
 
 def test_liquid_carbon_dioxide_is_held():
-    assert any("liquid" in said for said in evidence(day({"carbon_dioxide": 100}, bar=60, celsius=5)))
+    assert any("liquid" in said for said in evidence(day({"carbon_dioxide": 100}, bar=18, celsius=-40)))
 
 
 def test_a_check_can_be_turned_off():

@@ -61,3 +61,12 @@ def test_a_dead_transmitter_gives_way_to_its_backup(channel):
     found = figures(*day(faulty.steady(MINUTES, **channels | backup | dead), 5))
     assert found["quality"] == "substituted"
     assert abs(found["energy_mj"] - true["energy_mj"]) < found["energy_uncertainty_mj"] < 0.01 * true["energy_mj"]
+
+
+def test_small_daily_leaps_do_not_excuse_a_large_one():
+    minutes = np.arange(5 * 1440)
+    noise = np.random.default_rng(4).normal(1, 1e-4, (3, len(minutes)))
+    pressure = 5e6 + 4e4 * (minutes % 1440 > 700) + 8e5 * (minutes > 4.2 * 1440)
+    bench = Bench(station_file()).add(minutes, flow=noise[0], pressure=pressure * noise[1], temperature=283 * noise[2])
+    assert review_day(day(bench, 3), 0.03) == []
+    assert [item.item for item in review_day(day(bench, 4), 0.03)] == ["A.pressure.jump"]

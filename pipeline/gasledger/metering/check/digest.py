@@ -34,8 +34,8 @@ class Habits(NamedTuple):
     grain: float
     """The smallest difference between two values."""
     period: float
-    jumps: float
-    """How many changes stand far out from the others."""
+    leap: float
+    """The largest change from one reading to the next, if it stands far out from the others; else zero."""
 
     @property
     def range(self) -> float:
@@ -123,7 +123,8 @@ def habits_of(series: Series, changes: Floats) -> Habits | None:
         grain = min(grain, step / 50)
     reverse = max(-quantile(values, 0.05), 0.0)
     period = quantile(np.diff(series.time[:_ENOUGH_FOR_QUANTILES]).astype(float), 0.5)
-    return Habits(low, middle, high, reverse, step, grain, period, float((changes > 12 * step).sum()))
+    leap = float(changes.max(initial=0.0))
+    return Habits(low, middle, high, reverse, step, grain, period, leap if leap > 12 * step else 0.0)
 
 
 @dataclass(frozen=True)

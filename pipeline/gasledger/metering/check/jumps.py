@@ -113,7 +113,7 @@ def _classify(survey: Survey, channel: Channel, series: Series, index: int, usua
         onset = _of_flow(survey, channel, series, index, usual, leeway)
     else:
         onset = _of_instrument(channel, series, index, usual, leeway)
-    stands_out = abs(after - before) > _OUTSTANDING * usual.step and usual.jumps < 1 and index + 1 < len(series)
+    stands_out = abs(after - before) > max(_OUTSTANDING * usual.step, 4 * usual.leap) and index + 1 < len(series)
     if onset or not (is_next and step <= FAST and stands_out) or _is_ramp(series, index, usual):
         return onset
     if abs(after - before) < _LEAST[channel.role] * max(abs(before), usual.middle):
