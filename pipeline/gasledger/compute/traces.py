@@ -180,7 +180,7 @@ class Traces:
             found = measurements(rules.station, rules.readings, run, *span, rules)
             return [list(draw(measurement, snapshot.edits)) for _, measurement in found]
 
-        parts = [part for of_one_day in ordered_map(of_day, editions) for part in of_one_day]
+        parts = [part for of_one_day in ordered_map(of_day, list(editions)) for part in of_one_day]
         nothing = Trace("readings", "readings", np.empty(0, np.int64), np.empty(0))
         return [_joined(pieces) for pieces in zip(*parts, strict=True)] or [nothing]
 

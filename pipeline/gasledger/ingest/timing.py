@@ -7,6 +7,7 @@ from datetime import time as time_of_day
 
 from gasledger.errors import GasledgerError
 from gasledger.ingest.batches import Row, cell_at
+from gasledger.ingest.clues import is_hour_number, keeps_step, range_pattern, side_by_number, sides_of_turn
 from gasledger.ingest.dates import has_clock, looks_like_clock, looks_like_date, looks_like_time
 from gasledger.ingest.names import Vocabulary
 from gasledger.ingest.readings import listed, quoted
@@ -19,7 +20,6 @@ from gasledger.ingest.spellings import (
     speaks_of_an_end,
     speaks_of_records,
 )
-from gasledger.ingest.times.clues import is_hour_number, keeps_step, range_pattern, side_by_number, sides_of_turn
 
 _TOA5_OVER_PERIOD = ("avg", "tot", "wvc")
 _is_midnight = re.compile(r".*[T ]0?0:00(?::00)?").fullmatch
@@ -107,8 +107,8 @@ def period_columns(names: Row, roles: dict[str, list[int]], data: Sequence[Row],
             if role == "end":
                 return stamps[0], None, Timing(hint=f"the column {quoted(names[edges[0]])}")
     if stamps:
-        timing = _beside_gas_day(names, data, days, hours, stamps[0], words) if days and len(stamps) == 1 else None
-        return (stamps[0], None, timing) if timing and (timing.stamped or timing.hint or timing.faint_hint) else None
+        told = _beside_gas_day(names, data, days, hours, stamps[0], words) if days and len(stamps) == 1 else None
+        return (stamps[0], None, told) if told and (told.stamped or told.hint or told.faint_hint) else None
     clocks = [column for column in times if _is_clock(cell_at(first, column))]
     if date is not None and hours and not clocks:
         return said([date, *hours], Timing(numbered=True), hours[0], date)

@@ -12,10 +12,10 @@ from gasledger.core.arrays import Bools, Ints
 from gasledger.core.instants import DAY, HOUR, SECOND
 from gasledger.errors import GasledgerError
 from gasledger.ingest.batches import Batch, RowError, Survey, labels_of
+from gasledger.ingest.clues import hour_number
 from gasledger.ingest.names import Vocabulary
 from gasledger.ingest.plan import Plan
 from gasledger.ingest.readings import Layout, quoted
-from gasledger.ingest.times.clues import hour_number
 from gasledger.ingest.times.stamps import Times
 from gasledger.station.calendar import YEARS, Calendar
 
