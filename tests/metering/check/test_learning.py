@@ -70,3 +70,14 @@ def test_small_daily_leaps_do_not_excuse_a_large_one():
     bench = Bench(station_file()).add(minutes, flow=noise[0], pressure=pressure * noise[1], temperature=283 * noise[2])
     assert review_day(day(bench, 3), 0.03) == []
     assert [item.item for item in review_day(day(bench, 4), 0.03)] == ["A.pressure.jump"]
+
+
+def test_spikes_too_dense_to_pick_out_are_not_billed():
+    minutes, rng = np.arange(0, 4 * 1440, 1 / 6), np.random.default_rng(5)
+    flow, pressure, temperature = rng.normal(1, 1e-4, (3, len(minutes))) * [[1], [5e6], [283]]
+    loose = (minutes > 3.2 * 1440) & (minutes < 3.7 * 1440) & (rng.random(len(minutes)) < 0.4)
+    true, found = (
+        figures(*day(Bench(station_file(period="10 s")).add(minutes, flow=flow, pressure=pressure, temperature=t), 3))
+        for t in (temperature, temperature + loose * rng.uniform(8, 45, len(minutes)))
+    )
+    assert abs(found["energy_mj"] - true["energy_mj"]) < found["energy_uncertainty_mj"]

@@ -26,9 +26,9 @@ _WIDEST_MATCH = 0.35
 # Where a value may truly move by this share between two readings, no factor can be recognised.
 _UNRULY = 1.0
 # In usual steps: what stands out from a channel's noise.
-_OUTSTANDING = 12
+OUTSTANDING = 12
 # As shares of the absolute value: the least jump that matters, and how far off the usual values a gross one leads.
-_LEAST = {"flow": 0.25, "pressure": 0.005, "temperature": 0.004, "other": 0.02}
+LEAST = {"flow": 0.25, "pressure": 0.005, "temperature": 0.004, "other": 0.02}
 _GROSS = {"pressure": 0.5, "temperature": 0.07, "other": 0.5}
 _GROSS_FLOW, _ABSURD_FLOW = 3, 20
 # A valve can move the pressure by up to this within a step, and the flow then shows it.
@@ -87,7 +87,7 @@ def _candidates(survey: Survey, channel: Channel, series: Series, recent: Habits
     first = max(int(np.searchsorted(series.time, oldest)), 1)
     before, after = series.values[first - 1 : -1], series.values[first:]
     change, sizes = np.abs(after - before), (np.abs(before), np.abs(after))
-    possible = change > _LEAST[channel.role] * np.minimum(*sizes)
+    possible = change > LEAST[channel.role] * np.minimum(*sizes)
     if recent.step > 0:
         possible &= (change > 4 * recent.step) | (change > np.minimum(*sizes) / 2)
     if channel.role == "flow":
@@ -113,10 +113,10 @@ def _classify(survey: Survey, channel: Channel, series: Series, index: int, usua
         onset = _of_flow(survey, channel, series, index, usual, leeway)
     else:
         onset = _of_instrument(channel, series, index, usual, leeway)
-    stands_out = abs(after - before) > max(_OUTSTANDING * usual.step, 4 * usual.leap) and index + 1 < len(series)
+    stands_out = abs(after - before) > max(OUTSTANDING * usual.step, 4 * usual.leap) and index + 1 < len(series)
     if onset or not (is_next and step <= FAST and stands_out) or _is_ramp(series, index, usual):
         return onset
-    if abs(after - before) < _LEAST[channel.role] * max(abs(before), usual.middle):
+    if abs(after - before) < LEAST[channel.role] * max(abs(before), usual.middle):
         return None
     was_off = not usual.low - usual.range <= abs(before) <= usual.high + usual.range
     if was_off and abs(abs(after) - usual.middle) < abs(abs(before) - usual.middle):

@@ -8,6 +8,7 @@ import numpy as np
 from gasledger.metering.check import (
     blanks,
     composition,
+    erratic,
     jumps,
     phase,
     plateaus,
@@ -44,6 +45,7 @@ CHECKS = (
     Check("frozen", _EVERY, plateaus.frozen),
     Check("repeated", (*_MEASURED, "analysis"), repeats.judge),
     Check("repeated", ("flow",), repeats.across_runs),
+    Check("jump", ("pressure", "temperature"), erratic.judge),
     Check("jump", _SCALAR, jumps.judge),
     Check("analysis", ("analysis",), composition.judge),
     Check("profile", ("flow",), profile.judge),
