@@ -104,6 +104,12 @@ def test_a_vented_run_that_stands_still_needs_no_estimate():
     assert ("out_of_range", "pressure") in kinds(failed)
 
 
+def test_flow_and_pressure_that_drop_to_zero_and_come_back_at_a_stroke_are_a_failed_poll():
+    polled = (MINUTES < 70) | (MINUTES >= 90)
+    text = station_file(rest='[barometer]\nconstant = "100 kPa"').replace('"absolute"', '"gauge"')
+    assert ("sentinel", "meter") in kinds(Bench(text).steady(MINUTES, flow=polled, pressure=4.9e6 * polled).hour(1))
+
+
 @pytest.mark.parametrize(
     ("kind", "headers", "note"),
     [

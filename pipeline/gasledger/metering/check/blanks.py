@@ -19,7 +19,8 @@ _ZEROS = {"pressure": ((0.0,), 50_000.0), "temperature": ((0.0, 273.15, 459.67 /
 def blank_rows(window: Window, run: str, time: Ints, signal: Floats) -> Bools:
     """Marks the samples at which the flow and an instrument drop to zero together, or come back from it together.
 
-    Where samples are far apart, or zero throughout, both pressure and temperature must read zero.
+    Where samples are far apart, or zero throughout, both pressure and temperature must read zero. A run may trip and be
+    vented at once, so while its thermometer reads on, flow and pressure must also come back at a stroke.
     """
     blank = np.zeros(len(time), bool)
     if not (signal == 0).any():
@@ -34,8 +35,13 @@ def blank_rows(window: Window, run: str, time: Ints, signal: Floats) -> Bools:
             zeros[n], far[n] = distance < 1e-6, distance > leap
     for first, last in runs_of((signal == 0) & (zeros.any(axis=0) if period <= FAST else zeros.all(axis=0))):
         ends = [pair for pair in ((first, first - 1), (last - 1, last)) if 0 <= pair[1] < len(time)]
-        leaps = (signal[outside] != 0 and (zeros[:, inside] & far[:, outside]).any() for inside, outside in ends)
-        blank[first:last] = any(leaps) if ends else zeros.all()
+        leaps = [(signal[outside] != 0) & zeros[:, inside] & far[:, outside] for inside, outside in ends]
+        if not ends:
+            blank[first:last] = zeros.all()
+        elif far[1, first:last].all():
+            blank[first:last] = sum(pressure for pressure, _ in leaps) == 2
+        else:
+            blank[first:last] = np.any(leaps)
     return blank
 
 
