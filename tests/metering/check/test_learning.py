@@ -81,3 +81,10 @@ def test_spikes_too_dense_to_pick_out_are_not_billed():
         for t in (temperature, temperature + loose * rng.uniform(8, 45, len(minutes)))
     )
     assert abs(found["energy_mj"] - true["energy_mj"]) < found["energy_uncertainty_mj"]
+
+
+def test_a_buffer_that_loops_over_three_readings_is_not_believed():
+    bench, channels = plant()
+    looped = np.flatnonzero(since(5.25) & ~since(5.75))
+    channels["flow"][looped] = np.resize(channels["flow"][looped[0] - 3 : looped[0]], len(looped))
+    assert ("repeated", "meter") in [event[:2] for event in events(*day(bench.steady(MINUTES, **channels), 5))]

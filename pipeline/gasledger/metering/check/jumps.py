@@ -74,7 +74,9 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
             condemns = onset.is_absurd or (is_spike and onset.grade != "abrupt")
         else:
             condemns = is_spike or onset.is_absurd or (is_closed and onset.grade == "mistake")
-        kind, cause = ("spike", "the reading leaps away and back at once") if is_spike else (onset.kind, onset.cause)
+        # One or two readings may match a unit's factor by chance.
+        is_brief = is_spike or (is_closed and last - index <= 2 and onset.kind == "unit")
+        kind, cause = ("spike", "the reading leaps away and back at once") if is_brief else (onset.kind, onset.cause)
 
         def expected(_: Ints, values: Floats, onset: _Onset = onset) -> Floats:
             return onset.restored(values)

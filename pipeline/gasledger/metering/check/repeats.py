@@ -4,12 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gasledger.core.arrays import Floats
 from gasledger.core.instants import DAY
 from gasledger.metering.check.survey import FEWEST_DAYS, UNSEEN, Channel, Survey, runs_of
 from gasledger.metering.verdicts import Verdict
 
 # So many different values in a row, each equal to its earlier one, are no chance.
 _FEWEST_BLOCKS = 6
+# A short loop has fewer, so it must go on for longer, and span so many steps of the channel's resolution.
+_FEWEST_IN_A_LOOP, _LIVELY = 3, 20
 
 
 def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
@@ -35,11 +38,17 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     for first, last in runs_of(copied):
         # What has repeated itself from the start is made so, and copies nothing.
         has_original = first > distance and np.count_nonzero(~copied[:first]) * survey.blocks.length > DAY
-        if has_original and recent[last - 1] and len(np.unique(means[first:last])) >= _FEWEST_BLOCKS:
+        if has_original and recent[last - 1] and _is_no_chance(survey, channel, means[first:last]):
             cause = "the readings repeat earlier ones, value for value"
             yield Verdict(
                 channel.key, "repeated", cause, int(time[first]), int(time[last - 1]) + survey.blocks.length, True
             )
+
+
+def _is_no_chance(survey: Survey, channel: Channel, copies: Floats) -> bool:
+    different, usual = len(np.unique(copies)), survey.habits(channel.key)
+    is_loop = different >= _FEWEST_IN_A_LOOP and len(copies) >= _FEWEST_BLOCKS + _FEWEST_IN_A_LOOP
+    return different >= _FEWEST_BLOCKS or bool(is_loop and usual and np.ptp(copies) > _LIVELY * usual.grain)
 
 
 def across_runs(survey: Survey, channel: Channel) -> Iterator[Verdict]:
