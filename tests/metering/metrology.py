@@ -87,7 +87,7 @@ class HourlyReadings:
         self._by_run, self._time = by_run, self.start + HOUR * np.arange(24)
 
     def channels(self, run, start, end):
-        return set(self._by_run.get(run, ()))
+        return set(self._by_run.get(run, ()) if start <= self._time[-1] and end > self._time[0] else ())
 
     def frame(self, run, channels, start, end, absent=np.nan):
         held = self._by_run.get(run, {})

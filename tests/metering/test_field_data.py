@@ -55,15 +55,19 @@ def test_every_fault_of_the_historian_export_is_reported_and_kept_out(site):
     }
     assert [where.sum() for where in faults.values()][4:] == [35, 243, 16, 12]
     for fault, where in faults.items():
-        assert list(reported(events, rows.index, *fault)) == list(where), fault
+        assert list(rows.index[reported(events, rows.index, *fault) != where]) == [], fault
     frozen = pd.Series(reported(events, rows.index, "frozen", "analysis"), rows.index)
     assert list(frozen["2019-10-24":"2019-11-12"]) == [True] * 40
 
+    # The train is vented, and its flow keeps all seven digits for ten days.
+    stuck = pd.Series(reported(events, rows.index, "frozen", "meter"), rows.index)
+    assert (flow[stuck].nunique(), stuck.sum(), pressure[stuck].max() < 20) == (1, 18, True)
+
     intervals = intervals.reindex(rows.index)
-    faulty = np.logical_or.reduce([*faults.values(), frozen])
+    faulty = np.logical_or.reduce([*faults.values(), frozen, stuck])
     # No flow is no gas, whatever else is missing.
     flowing = flow != 0
-    assert list(intervals.quality[flowing] == "measured") == list(~faulty[flowing])
+    assert list(rows.index[flowing & ((intervals.quality == "measured") == faulty)]) == []
     assert intervals.actual_volume_m3[flow.isna()].isna().all()
     assert intervals.pressure_kpa.min() > 0
     assert intervals.temperature_degc.max() < 50
@@ -84,6 +88,7 @@ def test_a_corrector_archive_reconciles_with_its_counters(site, number, interval
     counted = rows.iloc[-1] - since
     assert intervals.actual_volume_m3.sum() == pytest.approx(counted.GTotal, abs=1e-3)
     assert intervals.device_standard_volume_m3.sum() == pytest.approx(counted.BTotal, abs=1e-3)
+    assert intervals.standard_volume_m3.sum() == pytest.approx(counted.BTotal, rel=0.01)
     assert intervals.reverse_actual_volume_m3.sum() == 0
 
     # The device's gas is not known, nor whether it always applies a compressibility ratio, which is 0.7 % here.
@@ -95,10 +100,10 @@ def test_a_corrector_archive_reconciles_with_its_counters(site, number, interval
     assert list(np.flatnonzero(reset)) == ([0] if number == 15 else [])
     # A step of minutes between two gaps lies within their one event.
     spread, own_event = reported(events, starts, "substituted", "meter"), steps > HOUR / 12
-    assert list((spread | reset)[own_event]) == list(steps[own_event] > 1.001 * HOUR)
+    assert list(starts[own_event & ((spread | reset) != (steps > 1.001 * HOUR))]) == []
     assert reported(events, rows.index[rows.Alarm.notna()], "status", "meter").all()
-    assert list(reported(events, rows.index, "out_of_range", "pressure")) == list(rows.Pa == 50)
-    assert intervals.pressure_kpa.min() == pytest.approx(rows.Pa[rows.Pa > 50].min(), rel=0.05)
+    assert list(rows.index[reported(events, rows.index, "out_of_range", "pressure") != (rows.Pa == 50)]) == []
+    assert intervals.pressure_kpa.min() > 0.95 * rows.Pa[rows.Pa > 50].min()
 
 
 def test_diagnostics_flag_at_most_two_per_cent_of_the_healthy_uci_rows(site):

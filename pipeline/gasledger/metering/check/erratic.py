@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from gasledger.metering.check.jumps import LEAST, OUTSTANDING
-from gasledger.metering.check.survey import FAST, Channel, Survey
+from gasledger.metering.check.survey import FAST, Channel, Survey, runs_of, stretch
 from gasledger.metering.verdicts import Verdict, covered
 
-# In one block, and as a share of its readings.
-_FEWEST_TURNS, _DENSE = 10, 0.05
+# So many turns within so many readings.
+_TURNS, _WITHIN = 10, 70
 
 
 def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
@@ -20,9 +20,10 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     leaps = np.flatnonzero(np.abs(changes) > max(OUTSTANDING * usual.step, LEAST[channel.role] * usual.middle))
     for offset in (0, 1):
         leaps = leaps[~covered(survey.on(channel.key), series.time[leaps + offset])]
-    if len(leaps) <= _FEWEST_TURNS:
-        return
-    turning = series.time[leaps[1:][np.diff(np.sign(changes[leaps])) != 0]]
-    turns, readings = (np.bincount(survey.blocks.of(t), minlength=survey.blocks.count) for t in (turning, series.time))
-    for start, end in survey.spans(turns >= np.maximum(_FEWEST_TURNS, _DENSE * readings)):
-        yield Verdict(channel.key, "spike", "the readings leap to and fro far more than they ever do", start, end, True)
+    turns, dense = leaps[1:][np.diff(np.sign(changes[leaps])) != 0], np.zeros(len(series), bool)
+    for n in np.flatnonzero(turns[_TURNS - 1 :] - turns[: 1 - _TURNS] <= _WITHIN).tolist():
+        # The first turn is the way back from a spike, and the last may be the way out to one.
+        dense[max(turns[n] - _TURNS, 0) : turns[n + _TURNS - 1] + _TURNS] = True
+    for first, last in runs_of(dense):
+        cause = "the readings leap to and fro far more than they ever do"
+        yield Verdict(channel.key, "spike", cause, *stretch(series, first, last, usual.period), True)

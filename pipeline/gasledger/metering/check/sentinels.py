@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gasledger.metering.check.survey import Channel, Survey, runs_of, stretch
+from gasledger.metering.check.survey import IDLE, Channel, Survey, runs_of, stretch
 from gasledger.metering.verdicts import Verdict
 from gasledger.station.units import parse_unit
 
@@ -33,8 +33,9 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     if channel.role == "flow":
         cause = "the reading is too small to be one; its bytes or words may be in the wrong order"
         for first, last in runs_of(np.abs(readings) < _TINY):
-            # A filtered signal may fade away to such values.
-            if readings[first:last].any() and not (first and abs(readings[first - 1]) < 1e-9):
+            # A filtered signal may fade away to such values, and the noise of idle paths may once cancel to one.
+            near = IDLE * usual.high if usual and last - first == 1 else 1e-9
+            if readings[first:last].any() and not (first and abs(readings[first - 1]) < near):
                 yield Verdict(channel.key, "sentinel", cause, *stretch(series, first, last, period), True)
     margin, odd = 0.0, np.arange(len(series))
     if usual:

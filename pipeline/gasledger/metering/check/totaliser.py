@@ -104,7 +104,8 @@ class Totaliser:
             rates = counted[beside] / spans[beside]
             # A coarse counter's steps repeat, and may well be none and then two.
             is_fine = len(np.unique(counted[beside].round(6))) == len(beside) or last - first > 2
-            is_burst = counted[last] / spans[last] > _BURST * rates.max() and spans[beside].max() <= self.longest_step
+            is_burst = counted[last] / spans[last] > _BURST * rates.max()
+            is_burst &= max(spans[last], spans[beside].max()) <= self.longest_step
             mean = counted[last] / (time[last + 1] - time[first])
             false[first + 1 : last + 1] = is_fine and is_burst and 0 < rates.max() / 3 < mean < 3 * rates.min()
         return false
