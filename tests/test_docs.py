@@ -18,7 +18,7 @@ from gasledger.station.checks import CheckName
 from tests.sites import gasledger
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 WALKTHROUGHS = ("first-station.md", "texas-orifice.md", "german-corrector.md")
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
