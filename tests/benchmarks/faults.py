@@ -6,8 +6,9 @@
 import argparse
 from collections import Counter
 
-from tests.metering.check import scenarios
 from tests.metering.check.campaign import PASSING, score, shared_scenarios
+from tests.metering.check.faults import FAULTS
+from tests.metering.check.oddities import HEALTHY
 
 
 def main():
@@ -16,9 +17,7 @@ def main():
     parser.add_argument("--period", type=int, default=60)
     parser.add_argument("--only", default="", help="scenarios whose names hold this text, each with its outcome")
     options = parser.parse_args()
-    sets = {"own": (scenarios.FAULTS, scenarios.HEALTHY)} | (
-        {"shared": shared_scenarios()} if options.period > 1 else {}
-    )
+    sets = {"own": (FAULTS, HEALTHY)} | ({"shared": shared_scenarios()} if options.period > 1 else {})
     for label, (faults, healthy) in sets.items():
         outcomes = Counter()
         for seed in options.seeds:

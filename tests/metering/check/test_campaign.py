@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.metering.check import scenarios
 from tests.metering.check.campaign import score, shared_scenarios
+from tests.metering.check.faults import FAULTS
+from tests.metering.check.oddities import HEALTHY
 
 SEED = 7
 QUICK = {"corrector-counter-stops": "repaired", "corrector-pulse-value-tenfold": "held", "corrector-cold-snap": "quiet"}
@@ -26,11 +27,11 @@ def test_no_shared_fault_is_billed_and_most_are_repaired():
 
 @pytest.mark.slow
 def test_healthy_oddities_raise_no_alarm():
-    found = outcomes([], shared_scenarios()[1][::2] + scenarios.HEALTHY[::3])
+    found = outcomes([], shared_scenarios()[1][::2] + HEALTHY[::3])
     assert {name: outcome for name, outcome in found.items() if outcome != "quiet"} == {}
 
 
 @pytest.mark.slow
 def test_our_own_faults_are_not_billed():
-    found = outcomes(scenarios.FAULTS[::2], [])
+    found = outcomes(FAULTS[::2], [])
     assert {name: outcome for name, outcome in found.items() if outcome not in ("repaired", "held")} == {}
