@@ -325,6 +325,8 @@ def test_a_semicolon_outranks_the_spaces_within_a_header(read_as):
 def test_a_mapping_fits_however_its_unit_is_set(read_as):
     text = day_of("End", end, column="Verbrauch （m3）")
     assert read_as(text, 'columns."Verbrauch (m³)".channel = "volume"')["A.volume"] == expected("2025-01-15")
+    text = day_of("End", end, column="Net Gas(m3)")
+    assert read_as(text, 'columns."NetGas (m3)".channel = "volume"')["A.volume"] == expected("2025-01-15")
 
 
 def test_a_gauge_name_is_held_against_the_transmitter(read_as):

@@ -164,8 +164,8 @@ def _named_channel(
 
 
 def _plain_tag(tag: str) -> str:
-    """So that m³ matches m3, and a full-width bracket a plain one."""
-    return fold_tag(unicodedata.normalize("NFKC", tag))
+    """So that m³ matches m3, `In H2O` matches `inH2O`, and a full-width bracket a plain one."""
+    return re.sub(r"(?<!\d) | (?!\d)", "", fold_tag(unicodedata.normalize("NFKC", tag)))
 
 
 class Vocabulary:
