@@ -34,6 +34,10 @@ def use(site):
     outage = ("--from", f"{NEXT_DAY}T10:00", "--to", f"{NEXT_DAY}T11:00", *SIGNED)
     site.ok("edit", "quantity", "s", "--value", "40000 m3", *outage)
     site.station('name = "Example"\n' + STATION).run()
+    site.ok("edit", "invalidate", "s", "pressure", "--from", f"{NEXT_DAY}T06:30", "--to", f"{NEXT_DAY}T10:00", *SIGNED)
+    site.ok("review", "accept", site.rows("review", "list")[0]["id"], *SIGNED)
+    site.ok("users", "add", "billing-system", "--role", "viewer", "--no-password")
+    site.ok("compact", "--older-than", "1 d")
     return billed_at
 
 
@@ -49,6 +53,7 @@ def main():
             ("volumes", "--as-of", billed_at),
             *(("budget",), ("events",), ("closings",), ("adjustments", "list"), ("edit", "list")),
             *(("billing", "export", "s", DAY), ("billing", "feed"), ("audit", "history", "s", DAY)),
+            *(("review", "list", "--status", "accepted"), ("users", "list")),
         ]
         said = {
             "head": site.rows("closings")[0]["hash"],
