@@ -1,5 +1,7 @@
 """Public files from real plants, delivered as they are. What is expected is read from them with pandas."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -78,6 +80,19 @@ def test_every_fault_of_the_historian_export_is_reported_and_kept_out(site):
     composition = dict(zip(names.split(), first, strict=True))
     ratio = standard_ratio(composition, pressure.iloc[0] + 101.3, temperature.iloc[0], (101.325, 20))
     assert intervals.standard_volume_m3.iloc[0] == pytest.approx(12 * flow.iloc[0] * ratio, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_without_any_range_no_day_of_the_historians_stuck_thermometer_can_be_billed(site):
+    bare = re.sub(r"(?m)^(range|frozen_after) = .*", "", HISTORIAN)
+    cells, _, intervals = run(site, bare, "historian_gas_plant_12h.csv")
+    rows = cells.apply(pd.to_numeric, errors="coerce")
+    # Below this flow the train is vented, and its meter shows only its zero's error.
+    stuck = rows.index[(rows.UTGCA_1231_TIT_221_D == 100) & (rows.UTGCA_1231_FIT_215_D > 200)]
+    believed = {f"{time:%Y-%m-%d}" for time in stuck if intervals.quality[time] == "measured"}
+    whole = {day["gas_day"] for day in site.volumes("day") if day["quality"] != "incomplete"}
+    assert believed & whole
+    assert (believed & whole) - {item["gas_day"] for item in site.rows("review", "list")} == set()
 
 
 @pytest.mark.slow

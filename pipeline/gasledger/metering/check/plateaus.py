@@ -76,7 +76,11 @@ def frozen(survey: Survey, channel: Channel) -> Iterator[Verdict]:
         yield Verdict(channel.key, "frozen", cause, *stretch(series, first, last, usual.period), True)
 
     since = int(np.flatnonzero(np.append(True, ~flat))[-1])
-    if not found and counts[-1] and series.time[-1] - series.time[since] >= _ETERNITY and channel.role != "other":
+    stood = series.time[-1] - series.time[since]
+    # A run that was idle for much of that time has given fewer readings, but no other value either.
+    if since == 0 and stood >= _ETERNITY / 3 and len(series) >= _LIVELY and survey.past:
+        stood = series.time[-1] - survey.past[0].blocks.start
+    if not found and counts[-1] and stood >= _ETERNITY and channel.role != "other":
         cause = "the reading has not changed for three weeks; if it is a fixed value, state it as a `constant`"
         span = stretch(series, since, len(series), usual.period)
         yield Verdict(channel.key, "frozen", cause, *span, share=UNSEEN[channel.role])
