@@ -68,7 +68,7 @@ def test_every_column_is_described():
 
 @pytest.mark.slow
 def test_a_restored_backup_is_the_same_site(south, tmp_path, request):
-    backup, (of_sqlite, of_postgres, restore) = tmp_path / "backup", blocks("audit.md", "sh")
+    backup, (of_sqlite, of_postgres, restore, _) = tmp_path / "backup", blocks("audit.md", "sh")
     script, settings = of_sqlite, {"BACKUP": str(backup)}
     if (site_file := south.root / "gasledger.toml").exists():
         new = request.getfixturevalue("new_postgres_database")()
