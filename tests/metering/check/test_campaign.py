@@ -35,3 +35,12 @@ def test_healthy_oddities_raise_no_alarm():
 def test_our_own_faults_are_not_billed():
     found = outcomes(FAULTS[::2], [])
     assert {name: outcome for name, outcome in found.items() if outcome not in ("repaired", "held")} == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "seed", "passing"),
+    [("duty-changes-between-runs", 1, {"quiet"}), ("thermometer-terminal-loose", 3, {"held", "repaired"})],
+)
+def test_with_hourly_readings(name, seed, passing):
+    (scenario,) = (each for each in FAULTS + HEALTHY if name in each.name)
+    assert score(*scenario, healthy=scenario in HEALTHY, seed=seed, period=3600).outcome in passing

@@ -116,7 +116,9 @@ def _classify(survey: Survey, channel: Channel, series: Series, index: int, usua
     else:
         onset = _of_instrument(channel, series, index, usual, leeway)
     stands_out = abs(after - before) > max(OUTSTANDING * usual.step, 4 * usual.leap) and index + 1 < len(series)
-    if onset or not (is_next and step <= FAST and stands_out) or _is_ramp(series, index, usual):
+    # Between distant samples much may happen, but a pipe full of gas does not warm and cool again for just one.
+    is_lone = channel.role == "temperature" and stands_out and abs(series.values[index + 1] - before) < leeway
+    if onset or not (is_next and (step <= FAST or is_lone) and stands_out) or _is_ramp(series, index, usual):
         return onset
     if abs(after - before) < LEAST[channel.role] * max(abs(before), usual.middle):
         return None
@@ -133,6 +135,9 @@ def _classify(survey: Survey, channel: Channel, series: Series, index: int, usua
 def _of_flow(
     survey: Survey, channel: Channel, series: Series, index: int, usual: Habits, leeway: float
 ) -> _Onset | None:
+    # A run that has only stood idle has shown nothing but its noise.
+    if usual.step > 0.8 * usual.high and usual.reverse > 0.5 * usual.middle:
+        return None
     before, after = series.values[index - 1 : index + 1].tolist()
     days = dict(zip(Habits._fields, survey.daily_habits(channel.key, int(series.time[index])).T, strict=True))
     # Once two days have seen such a flow, it is the station's own.
