@@ -17,17 +17,17 @@ from tests.metering.check.campaign import bench_of, net_energy, record, shared_m
 from tests.metering.check.scenarios import FLOW, PRESSURE, TEMPERATURE, during
 
 SEEDS, STRETCHES = range(1, 11), 4
-# The plant, its table, the column, and what is read instead. Without a column the rows are lost.
+# The plant, the column of run A, and what is read instead. Without a column the rows are lost.
 CASES = (
-    ("checked", "A", FLOW, -9999.0),
-    ("checked", "A", PRESSURE, np.nan),
-    ("ultrasonic", "A", TEMPERATURE, np.nan),
-    ("ultrasonic", "A", None, None),
-    ("scada", "A", FLOW, -9999.0),
-    ("scada", "A", PRESSURE, np.nan),
-    ("scada", "A", TEMPERATURE, np.nan),
-    ("corrector", "A", PRESSURE, np.nan),
-    ("corrector", "A", None, None),
+    ("checked", FLOW, -9999.0),
+    ("checked", PRESSURE, np.nan),
+    ("ultrasonic", TEMPERATURE, np.nan),
+    ("ultrasonic", None, None),
+    ("scada", FLOW, -9999.0),
+    ("scada", PRESSURE, np.nan),
+    ("scada", TEMPERATURE, np.nan),
+    ("corrector", PRESSURE, np.nan),
+    ("corrector", None, None),
 )
 
 
@@ -37,17 +37,17 @@ def judged_day(plant, tables):
     return [interval for interval in evaluate(bench.station, bench, begin, begin + DAY) if interval.in_total]
 
 
-def trials(kind, label, column, value):
+def trials(kind, column, value):
     """For each stretch that is estimated whole: the methods, the error and the uncertainty, as shares of its energy."""
     for seed in SEEDS:
         plant, tables, *_ = record("substitutes", kind, lambda *_: None, seed)
         sound, rng = judged_day(plant, tables), np.random.default_rng(seed)
         for hours in rng.integers(1, 13, STRETCHES):
-            first, table = rng.integers(1, 23 - hours), tables[label].copy()
+            first, table = rng.integers(1, 23 - hours), tables["A"].copy()
             rows = during(table, first, first + hours)
             if column:
                 table.loc[rows, column] = value
-            day = judged_day(plant, tables | {label: table if column else table[~rows]})
+            day = judged_day(plant, tables | {"A": table if column else table[~rows]})
             touched = [interval for interval in day if interval.quality != "measured"]
             if touched and all(interval.quality == "substituted" for interval in touched):
                 places = {(interval.run, interval.start) for interval in touched}
@@ -66,7 +66,7 @@ def main():
         for methods, rows in found.items():
             error, stated = np.array(rows).T
             print(
-                f"{case[0]}, {case[2] or 'rows'}, by {methods}: {np.sum(error <= stated)} of {len(rows)} covered;",
+                f"{case[0]}, {case[1] or 'rows'}, by {methods}: {np.sum(error <= stated)} of {len(rows)} covered;",
                 f"median error {np.median(error):.3%}, stated {np.median(stated):.3%}",
                 flush=True,
             )

@@ -15,6 +15,10 @@ SHORTEST_BLOCK = 600 * SECOND
 _LONGEST_DAY = 26 * HOUR
 # Values that differ by less than this share differ by rounding alone.
 SAME = 1e-10
+# In usual steps: what stands out from a channel's noise.
+OUTSTANDING = 12
+# A channel whose values span fewer steps of its resolution may well stand still.
+LIVELY = 10
 # A series of up to this length is kept whole, and so much of the end of a longer one.
 _WHOLE, _TAIL = 300, 60
 _ENOUGH_FOR_QUANTILES = 2000
@@ -124,7 +128,7 @@ def habits_of(series: Series, changes: Floats) -> Habits | None:
     reverse = max(-quantile(values, 0.05), 0.0)
     period = quantile(np.diff(series.time[:_ENOUGH_FOR_QUANTILES]).astype(float), 0.5)
     leap = float(changes.max(initial=0.0))
-    return Habits(low, middle, high, reverse, step, grain, period, leap if leap > 12 * step else 0.0)
+    return Habits(low, middle, high, reverse, step, grain, period, leap if leap > OUTSTANDING * step else 0.0)
 
 
 @dataclass(frozen=True)

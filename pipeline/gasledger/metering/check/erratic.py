@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gasledger.metering.check.jumps import LEAST, OUTSTANDING
+from gasledger.metering.check.digest import OUTSTANDING
+from gasledger.metering.check.jumps import LEAST, unexplained
 from gasledger.metering.check.survey import FAST, Channel, Survey, runs_of, stretch
-from gasledger.metering.verdicts import Verdict, covered
+from gasledger.metering.verdicts import Verdict
 
 # So many turns within so many readings.
 _TURNS, _WITHIN = 10, 70
@@ -18,8 +19,7 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
         return
     changes = np.diff(series.values)
     leaps = np.flatnonzero(np.abs(changes) > max(OUTSTANDING * usual.step, LEAST[channel.role] * usual.middle))
-    for offset in (0, 1):
-        leaps = leaps[~covered(survey.on(channel.key), series.time[leaps + offset])]
+    leaps = unexplained(survey, channel, series, leaps + 1) - 1
     turns, dense = leaps[1:][np.diff(np.sign(changes[leaps])) != 0], np.zeros(len(series), bool)
     for n in np.flatnonzero(turns[_TURNS - 1 :] - turns[: 1 - _TURNS] <= _WITHIN).tolist():
         # The first turn is the way back from a spike, and the last may be the way out to one.

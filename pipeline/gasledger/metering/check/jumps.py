@@ -11,7 +11,7 @@ import numpy as np
 
 from gasledger.core.arrays import Floats, Ints
 from gasledger.core.instants import DAY, microseconds
-from gasledger.metering.check.digest import Habits, Series
+from gasledger.metering.check.digest import OUTSTANDING, Habits, Series
 from gasledger.metering.check.relations import is_vouched_for
 from gasledger.metering.check.survey import FAST, Channel, Survey, stretch
 from gasledger.metering.timeline import latest_at
@@ -25,8 +25,6 @@ _ICE_POINT = 273.15
 _WIDEST_MATCH = 0.35
 # Where a value may truly move by this share between two readings, no factor can be recognised.
 _UNRULY = 1.0
-# In usual steps: what stands out from a channel's noise.
-OUTSTANDING = 12
 # As shares of the absolute value: the least jump that matters, and how far off the usual values a gross one leads.
 LEAST = {"flow": 0.25, "pressure": 0.005, "temperature": 0.004, "other": 0.02}
 _GROSS = {"pressure": 0.5, "temperature": 0.07, "other": 0.5}
@@ -96,11 +94,14 @@ def _candidates(survey: Survey, channel: Channel, series: Series, recent: Habits
         possible &= np.maximum(*sizes) > 0.2 * recent.middle / _FACTORS["flow"][-1]
         if not recent.period <= FAST:
             possible &= (after != 0) & ((before != 0) | (sizes[1] > recent.high))
-    found = np.flatnonzero(possible & series.follows[first:]) + first
-    # The ends of a stretch that is known to be false are no news.
+    return unexplained(survey, channel, series, np.flatnonzero(possible & series.follows[first:]) + first)
+
+
+def unexplained(survey: Survey, channel: Channel, series: Series, after: Ints) -> Ints:
+    """Of the readings that follow a step, those that are news. The ends of a stretch under a verdict are none."""
     for offset in (0, 1):
-        found = found[~covered(survey.on(channel.key), series.time[found - offset])]
-    return found
+        after = after[~covered(survey.on(channel.key), series.time[after - offset])]
+    return after
 
 
 def _classify(survey: Survey, channel: Channel, series: Series, index: int, usual: Habits) -> _Onset | None:

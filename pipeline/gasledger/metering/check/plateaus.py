@@ -7,7 +7,7 @@ import numpy as np
 
 from gasledger.core.arrays import Bools, Floats
 from gasledger.core.instants import DAY, SECOND
-from gasledger.metering.check.digest import SAME, Habits, Series, quantile
+from gasledger.metering.check.digest import LIVELY, SAME, Habits, Series, quantile
 from gasledger.metering.check.survey import IDLE, UNSEEN, Channel, Survey, run_bounds, runs_of, stretch
 from gasledger.metering.verdicts import Verdict, covered
 from gasledger.station.meters.counter import CounterMeter
@@ -15,11 +15,10 @@ from gasledger.station.meters.counter import CounterMeter
 _SHORTEST = 600 * SECOND
 # A stretch must be so unlikely by the channel's own habits, and so many times as long as its natural ones.
 _CHANCE, _LONGER = 1e-7, 4
-# A channel whose values span fewer steps of its resolution may well stand still.
-_LIVELY = 10
 _FEWEST_OTHERS = 12
 # Nothing that is measured keeps one value for so long, even if no other is remembered.
 _ETERNITY = 21 * DAY
+_FEWEST_EQUAL = 10
 
 
 def _applies(channel: Channel) -> bool:
@@ -31,7 +30,7 @@ def _applies(channel: Channel) -> bool:
 def clipped(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     """Readings pile up at the day's highest or lowest value, which they reach and leave smoothly."""
     series, usual, today = channel.series, survey.habits(channel.key), survey.today.habits.get(channel.key)
-    if not _applies(channel) or usual is None or today is None or not today.range > 2 * _LIVELY * today.grain:
+    if not _applies(channel) or usual is None or today is None or not today.range > 2 * LIVELY * today.grain:
         return
     sizes = np.abs(series.values)
     for sign in (1,) if channel.role == "flow" else (1, -1):
@@ -78,7 +77,7 @@ def frozen(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     since = int(np.flatnonzero(np.append(True, ~flat))[-1])
     stood = series.time[-1] - series.time[since]
     # A run that was idle for much of that time has given fewer readings, but no other value either.
-    if since == 0 and stood >= _ETERNITY / 3 and len(series) >= _LIVELY and survey.past:
+    if since == 0 and stood >= _ETERNITY / 3 and len(series) >= _FEWEST_EQUAL and survey.past:
         stood = series.time[-1] - survey.past[0].blocks.start
     if not found and counts[-1] and stood >= _ETERNITY and channel.role != "other":
         cause = "the reading has not changed for three weeks; if it is a fixed value, state it as a `constant`"
@@ -131,4 +130,4 @@ def _unnatural(
 def _is_lively(values: Floats) -> bool:
     ordered = np.sort(values)
     inner = ordered[len(ordered) // 20 : len(ordered) - len(ordered) // 20]
-    return bool(np.count_nonzero(np.diff(inner) > SAME * np.abs(inner[1:])) >= _LIVELY)
+    return bool(np.count_nonzero(np.diff(inner) > SAME * np.abs(inner[1:])) >= LIVELY)

@@ -6,13 +6,14 @@ import numpy as np
 
 from gasledger.core.arrays import Floats
 from gasledger.core.instants import DAY
+from gasledger.metering.check.digest import LIVELY
 from gasledger.metering.check.survey import FEWEST_DAYS, UNSEEN, Channel, Survey, runs_of
 from gasledger.metering.verdicts import Verdict
 
 # So many different values in a row, each equal to its earlier one, are no chance.
 _FEWEST_BLOCKS = 6
-# A short loop has fewer, so it must go on for longer, and span so many steps of the channel's resolution.
-_FEWEST_IN_A_LOOP, _LIVELY = 3, 20
+# A short loop has fewer, so it must go on for longer, and its values must lie well apart.
+_FEWEST_IN_A_LOOP = 3
 
 
 def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
@@ -48,7 +49,7 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
 def _is_no_chance(survey: Survey, channel: Channel, copies: Floats) -> bool:
     different, usual = len(np.unique(copies)), survey.habits(channel.key)
     is_loop = different >= _FEWEST_IN_A_LOOP and len(copies) >= _FEWEST_BLOCKS + _FEWEST_IN_A_LOOP
-    return different >= _FEWEST_BLOCKS or bool(is_loop and usual and np.ptp(copies) > _LIVELY * usual.grain)
+    return different >= _FEWEST_BLOCKS or bool(is_loop and usual and np.ptp(copies) > 2 * LIVELY * usual.grain)
 
 
 def across_runs(survey: Survey, channel: Channel) -> Iterator[Verdict]:
