@@ -17,7 +17,7 @@ from gasledger.store.lake.published import mark_unpublished
 from gasledger.store.ledger import chain
 from gasledger.store.ledger.billed import last_closed_day
 from gasledger.store.ledger.day_sums import refresh_day_sums
-from gasledger.store.ledger.intervals import intervals_by_day, latest_revisions, to_row
+from gasledger.store.ledger.intervals import intervals_by_day, latest_revisions, to_columns
 from gasledger.store.ledger.review import refresh_items
 from gasledger.store.tables.ledger import interval_revisions
 
@@ -70,28 +70,28 @@ def record_results(
 ) -> int:
     """Make `results` the current intervals of a span, withdrawing any others. Returns the number of revisions."""
     stored = {(old.run, old.start): (old, gone) for old, gone in latest_revisions(connection, station.id, *span)}
-    rows, days = [], set()
+    revised, days = [], set[date]()
     current: dict[date, list[Interval]] = {}
     for new in results:
         old, withdrawn = stored.pop((new.run, new.start), (None, False))
         if old is None or withdrawn or differences(old, new):
-            days |= {new.gas_day, (old or new).gas_day}
+            days.update((new.gas_day, (old or new).gas_day))
             old = _next_revision(old, new)
-            rows.append(to_row(old))
+            revised.append(old)
         current.setdefault(old.gas_day, []).append(old)
-    for old, withdrawn in stored.values():
-        if not withdrawn:
-            rows.append(to_row(replace(old, revision=old.revision + 1), withdrawn=True))
-            days.add(old.gas_day)
+    gone = [replace(old, revision=old.revision + 1) for old, withdrawn in stored.values() if not withdrawn]
+    days.update(old.gas_day for old in gone)
     # Even without a revision: what holds a day also follows from the station file.
     doubtful = {interval.gas_day for interval in results if needs_a_look(interval)}
-    entry = chain.append(connection, station.id, "results", cause, {interval_revisions: rows}) if rows else 0
+    if days:
+        rows = to_columns(revised + gone, [False] * len(revised) + [True] * len(gone))
+        entry = chain.append(connection, station.id, "results", cause, {interval_revisions: rows})
     whole = intervals_by_day(connection, station.id, days | doubtful, current)
-    if rows:
+    if days:
         mark_unpublished(connection, station.id, days)
         refresh_day_sums(connection, station.id, {day: whole[day] for day in days})
         closed = last_closed_day(connection, station.id)
         for day in sorted(day for day in days if closed and day <= closed):
             propose_adjustment(connection, station.id, day, entry)
     refresh_items(connection, station, whole)
-    return len(rows)
+    return len(revised) + len(gone)

@@ -81,7 +81,7 @@ def monte_carlo(
             runs.add(interval.run)
             if interval.run != run and not (run == TOTAL and interval.in_total):
                 continue
-            tally.add(interval)
+            tally.extend([interval])
             if amount := interval.quantities[column]:
                 shares.setdefault(interval.run, []).append(_Share(amount / FIXED_POINT, interval.start, interval.end))
             for line in interval.budget:

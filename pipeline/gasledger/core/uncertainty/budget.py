@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from operator import add
+from itertools import chain, repeat, starmap
+from operator import add, itemgetter, mul
 from typing import Literal, NamedTuple
 
 COVERAGE_FACTOR = 2.0
@@ -56,6 +57,7 @@ class Component(NamedTuple):
 _Key = tuple[str, str, Direction, int | None]
 Layout = list[tuple[str, str, Direction, bool]]
 _WIDTH = 2 * len(QUANTITIES)
+_heading = itemgetter(slice(5))
 
 
 class Budget:
@@ -83,6 +85,22 @@ class Budget:
             a, b, c, d = weight * a, weight * b, weight * c, weight * d
             values = [a, b, c, d, divisor * a, divisor * b, divisor * c, divisor * d]
             sums[key] = list(map(add, sums[key], values)) if key in sums else values
+
+    def add_each(self, budgets: Sequence[Sequence[Line]], station: str, intervals: Sequence[int]) -> None:
+        """As `add` for each interval. If all have the same sources, that is done column by column."""
+        if not (budgets and _are_alike(budgets)):
+            for lines, interval in zip(budgets, intervals, strict=True):
+                self.add(lines, station, interval)
+            return
+        for of_source in zip(*budgets, strict=True):
+            source, scope, direction, random, divisor = of_source[0][:5]
+            if random:
+                for line, interval in zip(of_source, intervals, strict=True):
+                    self.add([line], station, interval)
+            else:
+                columns = list(zip(*of_source, strict=True))[5:]
+                sums = [*map(sum, columns), *(sum(map(mul, repeat(divisor), column)) for column in columns)]
+                self._accumulate(("" if scope == "shared" else station, source, direction, None), sums)
 
     def merge(self, other: "Budget") -> None:
         for key, values in other._sums.items():
@@ -137,3 +155,20 @@ class Budget:
             rows = [values for (_, _, way, _), values in self._sums.items() if way == direction]
             self._combined[direction] = list(map(math.hypot, [0.0] * _WIDTH, *rows))
         return self._combined[direction]
+
+
+def _are_alike(budgets: Sequence[Sequence[Line]]) -> bool:
+    headings = list(map(_heading, chain.from_iterable(budgets)))
+    return len(set(map(len, budgets))) == 1 and headings == headings[: len(budgets[0])] * len(budgets)
+
+
+def combined_alone(lines: Sequence[Line]) -> tuple[list[float], list[float]]:
+    """`Budget.combined` in each direction, of one interval's lines."""
+    if lines:
+        sources, _, directions, _, divisors, *columns = zip(*lines, strict=True)
+        if "reverse" not in directions and len(set(sources)) == len(sources):
+            limits = [math.hypot(*map(mul, divisors, column)) for column in columns]
+            return [*starmap(math.hypot, columns), *limits], [0.0] * _WIDTH
+    budget = Budget()
+    budget.add(lines, "this station", 0)
+    return budget.combined("forward"), budget.combined("reverse")

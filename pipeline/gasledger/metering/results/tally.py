@@ -1,7 +1,8 @@
 """Adds intervals up. A single interval's figures are a tally of one, so every output has the same columns."""
 
-from collections.abc import Iterable, Mapping
-from operator import add
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress, groupby
+from operator import add, attrgetter, itemgetter, mul, sub
 from typing import Any
 
 from gasledger.core.uncertainty.budget import COVERAGE_FACTOR, DIRECTIONS, QUANTITIES, Budget
@@ -20,7 +21,12 @@ from gasledger.metering.results.columns import (
 )
 from gasledger.metering.results.interval import Interval, ReferenceConditions
 
+# By column, with an element for each result. Quantities are in fixed point.
+Amounts = Mapping[str, Sequence[int | None]]
+Figures = list[float | None]
+
 _MEANS = ("pressure_kpa", "temperature_degc", "substituted_share")
+_of_budget, _amounts = attrgetter("reference", "budget", "start"), itemgetter(*QUANTITY_COLUMNS)
 _OF_DIRECTION = {
     d: [(quantity_column(q, d, "uncertainty"), quantity_column(q, d)) for q in QUANTITIES] for d in DIRECTIONS
 }
@@ -53,30 +59,44 @@ class Tally:
         self._flow_time_s = 0.0
         # For each mean: value × volume, volume, value × time, time.
         self._means = {name: [0.0] * 4 for name in _MEANS}
-        for interval in intervals:
-            self.add(interval)
+        self.extend(list(intervals))
 
-    def add(self, interval: Interval) -> None:
-        self._take_reference(interval.station, interval.reference)
-        self.quality = max(self.quality, interval.quality, key=QUALITIES.index)
-        self.flags.update(finding.kind for finding in interval.findings)
-        self.budget.add(interval.budget, interval.station, interval.start)
-        quantities = interval.quantities
-        for name, amount in quantities.items():
-            if amount is not None:
-                self._sums[name] = self._sums.get(name, 0) + amount
-            elif quantities["standard_volume_m3"] is not None:
-                self._partial.add(name)
+    def extend(self, intervals: Sequence[Interval]) -> None:
+        if not intervals:
+            return
 
-        span = interval.end - interval.start
-        self.span += span
-        self._covered += interval.coverage * span
-        self._flow_time_s += interval.flow_time_s
-        volume = (quantities["actual_volume_m3"] or 0) + (quantities["reverse_actual_volume_m3"] or 0)
+        def column(name: str) -> list[Any]:
+            return list(map(attrgetter(name), intervals))
+
+        for station, own in groupby(intervals, attrgetter("station")):
+            references, budgets, starts = zip(*map(_of_budget, own), strict=True)
+            for reference in dict.fromkeys(references):
+                self._take_reference(station, reference)
+            self.budget.add_each(budgets, station, starts)
+        self.quality = max(self.quality, *set(column("quality")), key=QUALITIES.index)
+        self.flags.update(finding.kind for findings in column("findings") for finding in findings)
+        amounts = dict(zip(QUANTITY_COLUMNS, zip(*map(_amounts, column("quantities")), strict=True), strict=True))
+        for name, own_amounts in amounts.items():
+            if None in own_amounts:
+                pairs = zip(own_amounts, amounts["standard_volume_m3"], strict=True)
+                if any(amount is None and standard is not None for amount, standard in pairs):
+                    self._partial.add(name)
+            if own_amounts.count(None) < len(intervals):
+                self._sums[name] = sum(filter(None, own_amounts), self._sums.get(name, 0))
+
+        spans = list(map(sub, column("end"), column("start")))
+        self.span += sum(spans)
+        self._covered = sum(map(mul, column("coverage"), spans), self._covered)
+        self._flow_time_s = sum(column("flow_time_s"), self._flow_time_s)
+        both = zip(amounts["actual_volume_m3"], amounts["reverse_actual_volume_m3"], strict=True)
+        volumes = [(forward or 0) + (reverse or 0) for forward, reverse in both]
         for name, sums in self._means.items():
-            if (value := getattr(interval, name)) is not None:
-                for n, term in enumerate((value * volume, volume, value * span, span)):
-                    sums[n] += term
+            values, weights = column(name), [volumes, spans]
+            if None in values:
+                known = [value is not None for value in values]
+                values, *weights = (list(compress(each, known)) for each in (values, *weights))
+            terms = (map(mul, values, weights[0]), weights[0], map(mul, values, weights[1]), weights[1])
+            sums[:] = map(sum, terms, sums)
 
     def _take_reference(self, station: str, reference: ReferenceConditions) -> None:
         if self.reference not in (None, reference):
@@ -113,6 +133,12 @@ class Tally:
         for name, sums in state["means"].items():
             self._means[name] = list(map(add, self._means[name], sums))
 
+    def copy(self) -> "Tally":
+        other = Tally()
+        other.add_state("", self.state())
+        other.budget.merge(self.budget)
+        return other
+
     def add_missing(self, span: int) -> None:
         """Count a span of one run's time for which there is no result."""
         self.span += span
@@ -126,7 +152,9 @@ class Tally:
         """The values of `FIGURE_COLUMNS`. Quantities are exact decimals."""
         amounts = {name: self.quantity(name) for name in QUANTITY_COLUMNS}
         row: dict[str, Any] = {name: to_decimal(amount) for name, amount in amounts.items()}
-        row |= uncertainty_figures(self.budget, amounts)
+        alone = {name: [amount] for name, amount in amounts.items()}
+        combined = [self.budget.combined(direction) for direction in DIRECTIONS]
+        row |= {name: figure for name, [figure] in uncertainty_columns([combined], alone).items()}
         means = {name: _ratio(*(sums[:2] if sums[1] else sums[2:])) for name, sums in self._means.items()}
         return row | {
             "quality": self.quality,
@@ -136,7 +164,7 @@ class Tally:
             "substituted_share": means["substituted_share"],
             "pressure_kpa": means["pressure_kpa"],
             "temperature_degc": means["temperature_degc"],
-            "calorific_value_mj_m3": _calorific_value(amounts),
+            "calorific_value_mj_m3": _calorific_values(alone)[0],
             **dict(zip(REFERENCE_COLUMNS, self.reference or (None, None, None), strict=True)),
         }
 
@@ -145,16 +173,17 @@ class StationTally:
     """A tally for each run, and one for the station's total."""
 
     def __init__(self, intervals: Iterable[Interval] = ()) -> None:
-        self.tallies = {TOTAL: Tally()}
-        self.counted_runs: set[str] = set()
-        counted = {}
+        by_run: dict[str, list[Interval]] = {}
+        counted = []
         for interval in intervals:
-            self.of(interval.run).add(interval)
+            by_run.setdefault(interval.run, []).append(interval)
             if interval.in_total:
-                self.tallies[TOTAL].add(interval)
-                self.counted_runs.add(interval.run)
-                counted[interval.start] = interval.end - interval.start
-        self.counted_span = sum(counted.values())
+                counted.append(interval)
+        runs = {run: Tally(own) for run, own in by_run.items()}
+        self.counted_runs = {interval.run for interval in counted}
+        self.counted_span = sum({interval.start: interval.end - interval.start for interval in counted}.values())
+        is_of_one = len(self.counted_runs) == 1 and len(counted) == len(by_run[counted[0].run])
+        self.tallies = {TOTAL: runs[counted[0].run].copy() if is_of_one else Tally(counted), **runs}
 
     def of(self, run: str) -> Tally:
         if run not in self.tallies:
@@ -173,38 +202,48 @@ class StationTally:
         return by_run | {TOTAL: self.tallies[TOTAL]}
 
 
-def uncertainty_figures(budget: Budget, amounts: Mapping[str, int | None]) -> dict[str, float | None]:
-    """The values of `UNCERTAINTY_COLUMNS` and `LIMIT_COLUMNS`, for quantities in fixed point."""
-    row: dict[str, float | None] = {}
-    for direction, columns in _OF_DIRECTION.items():
-        for (name, amount), size in zip(columns, budget.combined(direction), strict=False):
-            row[name] = None if amounts[amount] is None else size and round(COVERAGE_FACTOR * size, DECIMALS)
+def uncertainty_columns(combined: Sequence[Sequence[Sequence[float]]], amounts: Amounts) -> dict[str, Figures]:
+    """`UNCERTAINTY_COLUMNS` and `LIMIT_COLUMNS` of some results, from each one's `Budget.combined` by direction."""
+    found: dict[str, Figures] = {}
+    for way, columns in enumerate(_OF_DIRECTION.values()):
+        for n, (name, quantity) in enumerate(columns):
+            found[name] = [
+                None if amount is None else sizes[way][n] and round(COVERAGE_FACTOR * sizes[way][n], DECIMALS)
+                for amount, sizes in zip(amounts[quantity], combined, strict=True)
+            ]
     for name, quantity in LIMIT_COLUMNS.items():
-        row[name] = _ratio(100 * FIXED_POINT * budget.error_limit(quantity), amounts[quantity_column(quantity)])
-    return row
+        n = len(QUANTITIES) + QUANTITIES.index(quantity)
+        limits = [100 * FIXED_POINT * sizes[0][n] for sizes in combined]
+        found[name] = list(map(_ratio, limits, amounts[quantity_column(quantity)]))
+    return found
 
 
-def means_of_one(
-    conditions: Mapping[str, Any], amounts: Mapping[str, int | None], span: int
-) -> dict[str, float | None]:
-    """The means of `Tally.figures` for a single interval, rounded alike, and several times as quickly."""
-    weight = _in_both(amounts, "actual_volume_m3") or span
-    means = {name: None if conditions[name] is None else _ratio(conditions[name] * weight, weight) for name in _MEANS}
-    return means | {
-        "coverage": _ratio(conditions["coverage"] * span, span),
-        "flow_time_s": round(conditions["flow_time_s"], DECIMALS),
-        "calorific_value_mj_m3": _calorific_value(amounts),
+def means_of_each(
+    conditions: Mapping[str, Sequence[Any]], amounts: Amounts, spans: Sequence[int]
+) -> dict[str, Figures]:
+    """The means of `Tally.figures` for single intervals, rounded alike, and many times as quickly."""
+    weights = [volume or span for volume, span in zip(_in_both(amounts, "actual_volume_m3"), spans, strict=True)]
+
+    def rounded(name: str, by: Sequence[int]) -> Figures:
+        # A whole number needs no rounding.
+        pairs = zip(conditions[name], by, strict=True)
+        return [round(value * weight / weight, DECIMALS) if value and value % 1 else value for value, weight in pairs]
+
+    return {name: rounded(name, weights) for name in _MEANS} | {
+        "coverage": rounded("coverage", spans),
+        "flow_time_s": rounded("flow_time_s", [1] * len(spans)),
+        "calorific_value_mj_m3": _calorific_values(amounts),
     }
 
 
-def _calorific_value(amounts: Mapping[str, int | None]) -> float | None:
-    energy = _in_both(amounts, "energy_mj")
-    return None if energy is None else _ratio(energy, _in_both(amounts, "standard_volume_m3"))
+def _calorific_values(amounts: Amounts) -> Figures:
+    pairs = zip(_in_both(amounts, "energy_mj"), _in_both(amounts, "standard_volume_m3"), strict=True)
+    return [None if energy is None else _ratio(energy, volume) for energy, volume in pairs]
 
 
-def _in_both(amounts: Mapping[str, int | None], column: str) -> int | None:
-    forward = amounts[column]
-    return None if forward is None else forward + (amounts[f"reverse_{column}"] or 0)
+def _in_both(amounts: Amounts, column: str) -> list[int | None]:
+    pairs = zip(amounts[column], amounts[f"reverse_{column}"], strict=True)
+    return [None if forward is None else forward + (reverse or 0) for forward, reverse in pairs]
 
 
 def _ratio(numerator: float, denominator: float | None) -> float | None:

@@ -4,12 +4,12 @@ import hashlib
 import os
 import tempfile
 import uuid
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from io import FileIO
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from pyarrow import fs
 
@@ -18,7 +18,6 @@ from gasledger.station.site.locations import is_remote, local_folder, open_remot
 
 ORIGINALS = "originals"
 _CHUNK = 1 << 20
-_WAITERS = ThreadPoolExecutor(16)
 
 
 class LakeError(GasledgerError):
@@ -99,24 +98,39 @@ class Lake:
 
     def place(self, scratch: Path, key: str) -> None:
         """Make a scratch file the content of a key, durably and at once."""
-        self.flush([scratch])
-        self.place_flushed({key: scratch})
-
-    def flush(self, scratches: Collection[Path]) -> None:
-        """The slow half of `place`. Files that wait for the disk together share one wait."""
         if self.folder is not None:
-            list(_WAITERS.map(_sync_file, scratches) if len(scratches) > 1 else map(_sync_file, scratches))
+            _sync_file(scratch)
+        self.place_drafts({key: str(scratch)})
 
-    def place_flushed(self, scratches: Mapping[str, Path]) -> None:
+    @contextmanager
+    def drafts(self, contents: Mapping[str, Any]) -> Iterator[dict[str, str]]:
+        """The slow half of placing many small files: by key, scratch files that are on the disk."""
+        _make_folder(self.scratch_folder)
+        folder = str(self.scratch_folder)
+        drafts = {key: f"{folder}/gasledger-{uuid.uuid4().hex}" for key in contents}
+        try:
+            with ExitStack() as stack:
+                files = [stack.enter_context(FileIO(path, "x")) for path in drafts.values()]
+                for file, content in zip(files, contents.values(), strict=True):
+                    _begin_writing(file, memoryview(content))
+                for file in files if self.folder else ():
+                    os.fsync(file.fileno())
+            yield drafts
+        finally:
+            for path in drafts.values():
+                with suppress(FileNotFoundError):
+                    os.unlink(path)  # noqa: PTH108
+
+    def place_drafts(self, scratches: Mapping[str, str]) -> None:
         if self.folder is None:
             for key, scratch in scratches.items():
-                fs.copy_files(str(scratch), self.path(key), fs.LocalFileSystem(), self.filesystem)
+                fs.copy_files(scratch, self.path(key), fs.LocalFileSystem(), self.filesystem)
             return
         folders = [self.folder / name for name in {key.rpartition("/")[0] for key in scratches}]
         for folder in folders:
             _make_folder(folder)
         for key, scratch in scratches.items():
-            scratch.replace(self.path(key))
+            os.replace(scratch, self.path(key))  # noqa: PTH105
         for folder in folders:
             _sync_folder(folder)
 
@@ -157,6 +171,14 @@ def _make_folder(folder: Path) -> None:
         _make_folder(folder.parent)
         folder.mkdir(exist_ok=True)
         _sync_folder(folder.parent)
+
+
+def _begin_writing(file: FileIO, content: memoryview) -> None:
+    while content:
+        content = content[file.write(content) :]
+    # This sends it on its way to the disk, so that files which are then synced one by one share one wait.
+    if hasattr(os, "posix_fadvise"):
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _sync_file(path: Path) -> None:

@@ -1,29 +1,29 @@
 """The current results as partitioned Parquet: one file per station and gas day, replaced whole when it changes."""
 
 import itertools
-import json
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from datetime import date
-from operator import itemgetter
 from pathlib import PurePosixPath
-from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pydantic_core import from_json
 from sqlalchemy import Connection, delete, select
 
-from gasledger.arrow import INSTANT, list_array
+from gasledger.arrow import INSTANT, list_array, take
 from gasledger.core.uncertainty.budget import QUANTITIES
 from gasledger.metering.results.columns import FIGURE_COLUMNS, quantity_column
 from gasledger.metering.results.interval import Interval
 from gasledger.station.calendar import Period
+from gasledger.store.columns import Columns
 from gasledger.store.database import Database
 from gasledger.store.lake.files import Lake
 from gasledger.store.ledger import chain
-from gasledger.store.ledger.intervals import current_rows, figures_of_row, to_row
+from gasledger.store.ledger.intervals import current_columns, figure_columns, to_columns
 from gasledger.store.tables.accounts import day_sums
 from gasledger.store.tables.work import unpublished
 
@@ -36,7 +36,6 @@ _KEY_FIELDS = [
     ("in_total", pa.bool_()),
     ("revision", pa.int32()),
 ]
-_keys_of = itemgetter("station", "run", "gas_day", "start_time", "end_time", "in_total", "revision")
 _FILTERED_BY = ["gas_day", "start"]
 SCHEMAS = {
     "intervals": pa.schema(
@@ -77,25 +76,29 @@ def _publish(database: Database, lake: Lake, station: str, days: Sequence[date])
     """The files are written outside any lock. False if a day was revised meanwhile."""
     with database.reading() as connection:
         entry = chain.head(connection, station).entry
-        rows = list(current_rows(connection, station, Period(days[0], days[-1])))
-    tables = {_key(name, station, day): table for name in SCHEMAS for day, table in _tables(name, days, rows).items()}
-    with ExitStack() as stack:
-        drafts = {key: stack.enter_context(lake.scratch()) for key, table in tables.items() if len(table)}
-        for key, draft in drafts.items():
-            # Dictionaries and the statistics of every column would double the time and the size of so small a file.
-            pq.write_table(tables[key], draft, compression="zstd", use_dictionary=False, write_statistics=_FILTERED_BY)
-        lake.flush(drafts.values())
-        # Under the station's lock, so that an older state can never replace a newer one. If a power cut undoes the
-        # commit, the days are merely published again.
-        with database.writing(station, durable=False) as connection:
-            revised = day_sums.c.station == station, day_sums.c.gas_day.in_(days), day_sums.c.entry > entry
-            if connection.scalar(select(day_sums.c.entry).where(*revised).limit(1)):
-                return False
-            for key in tables.keys() - drafts.keys():
-                lake.remove(key)
-            lake.place_flushed(drafts)
-            _unmark(connection, station, days)
+        stored = current_columns(connection, station, Period(days[0], days[-1]))
+    tables = _tables(station, days, stored)
+    contents = {key: _encoded(table) for key, table in tables.items() if len(table)}
+    # Under the station's lock, so that an older state can never replace a newer one. If a power cut undoes the
+    # commit, the days are merely published again.
+    with lake.drafts(contents) as drafts, database.writing(station, durable=False) as connection:
+        revised = day_sums.c.station == station, day_sums.c.gas_day.in_(days), day_sums.c.entry > entry
+        if connection.scalar(select(day_sums.c.entry).where(*revised).limit(1)):
+            return False
+        for key in tables.keys() - drafts.keys():
+            lake.remove(key)
+        lake.place_drafts(drafts)
+        _unmark(connection, station, days)
     return True
+
+
+def _encoded(table: pa.Table) -> pa.Buffer:
+    # In so small a file, zstd, dictionaries, Arrow's own schema and all statistics would double the time and the size.
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        table, sink, compression="snappy", use_dictionary=False, write_statistics=_FILTERED_BY, store_schema=False
+    )
+    return sink.getvalue()
 
 
 def _folder(name: str, station: str) -> str:
@@ -121,9 +124,8 @@ def published_files(lake: Lake, station: str) -> dict[str, date | None]:
 
 def difference(lake: Lake, station: str, day: date, intervals: Sequence[Interval]) -> str | None:
     """The first thing in which a gas day's files are not what `publish` would write."""
-    rows = [to_row(interval) | {"station": station} for interval in intervals]
-    for name in SCHEMAS:
-        key, right = _key(name, station, day), _tables(name, [day], rows)[day]
+    stored = {**to_columns(intervals), "station": [station] * len(intervals)}
+    for key, right in _tables(station, [day], stored).items():
         if not lake.exists(key):
             problem = "is missing" if len(right) else None
         else:
@@ -153,26 +155,21 @@ def _table_difference(found: pa.Table, right: pa.Table) -> str | None:
     return None
 
 
-def _tables(name: str, days: Sequence[date], rows: Sequence[Mapping[str, Any]]) -> dict[date, pa.Table]:
-    """From rows of the ledger, in order of gas day."""
-    schema, lines = SCHEMAS[name], list(_LINES[name](rows))
-    if not lines:
-        return dict.fromkeys(days, pa.Table.from_batches([], schema))
-    columns = list(zip(*lines, strict=True))
-    arrays = [list_array(column, field.type) for column, field in zip(columns, schema, strict=True)]
-    table, of_line = pa.Table.from_arrays(arrays, schema=schema), columns[schema.get_field_index("gas_day")]
-    return {day: table[bisect_left(of_line, day) : bisect_right(of_line, day)] for day in days}
-
-
-def _interval_lines(rows: Sequence[Mapping[str, Any]]) -> Iterator[tuple[Any, ...]]:
-    figures_of = itemgetter(*FIGURE_COLUMNS)
-    return (_keys_of(row) + figures_of(figures_of_row(row)) for row in rows)
-
-
-def _budget_lines(rows: Sequence[Mapping[str, Any]]) -> Iterator[tuple[Any, ...]]:
-    for row in rows:
-        keys = _keys_of(row)
-        yield from (keys + tuple(line) for line in json.loads(row["budget"]))
-
-
-_LINES = {"intervals": _interval_lines, "budgets": _budget_lines}
+def _tables(station: str, days: Sequence[date], stored: Columns) -> dict[str, pa.Table]:
+    """By key, from rows of the ledger in order of gas day."""
+    figures = {**figure_columns(stored), "start": stored["start_time"], "end": stored["end_time"]}
+    intervals = [list_array(figures[field.name], field.type) for field in SCHEMAS["intervals"]]
+    budgets = from_json(f"[{','.join(stored['budget'])}]")
+    counts, keys = list(map(len, budgets)), len(_KEY_FIELDS)
+    of_line, kinds = np.repeat(np.arange(len(counts)), counts), SCHEMAS["budgets"].types[keys:]
+    cells = list(itertools.chain.from_iterable(itertools.chain.from_iterable(budgets)))
+    lines = [take(array, of_line) for array in intervals[:keys]]
+    lines += [list_array(cells[n :: len(kinds)], kind) for n, kind in enumerate(kinds)]
+    first_rows = {"intervals": range(len(counts) + 1), "budgets": [0, *itertools.accumulate(counts)]}
+    found = {}
+    for (name, schema), arrays in zip(SCHEMAS.items(), (intervals, lines), strict=True):
+        table = pa.Table.from_arrays(arrays, schema=schema)
+        for day in days:
+            first, last = (first_rows[name][find(stored["gas_day"], day)] for find in (bisect_left, bisect_right))
+            found[_key(name, station, day)] = table.slice(first, last - first)
+    return found

@@ -2,16 +2,20 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
+from json.encoder import encode_basestring_ascii
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Table, select
 
 from gasledger.station.calendar import now
+from gasledger.store.columns import Columns, columns_of, insert_columns
 from gasledger.store.tables.ledger import entries
 from gasledger.version import __version__
 
 Row = Mapping[str, Any]
+_NUMBERS = {int, float, bool, type(None)}
 _to_json = json.JSONEncoder(sort_keys=True, separators=(",", ":"), default=str, check_circular=False).encode
 
 
@@ -31,7 +35,9 @@ def head(connection: Connection, station: str, as_of: int | None = None) -> Head
     return Head(*row) if row else Head()
 
 
-def append(connection: Connection, station: str, kind: str, cause: str, rows: Mapping[Table, Sequence[Row]]) -> int:
+def append(
+    connection: Connection, station: str, kind: str, cause: str, rows: Mapping[Table, Sequence[Row] | Columns]
+) -> int:
     """Add one entry with its rows, and return its number. The caller is inside `Database.writing(station)`."""
     previous = head(connection, station)
     key = {"station": station, "entry": previous.entry + 1}
@@ -44,18 +50,49 @@ def append(connection: Connection, station: str, kind: str, cause: str, rows: Ma
         "software": __version__,
         "previous_hash": previous.hash,
     }
-    keyed = {table: [_storable(row) | key for row in table_rows] for table, table_rows in rows.items() if table_rows}
-    entry["rows_hash"] = rows_hash({table.name: table_rows for table, table_rows in keyed.items()})
-    connection.execute(entries.insert(), {**entry, "hash": entry_hash(entry)})
-    for table, table_rows in keyed.items():
-        connection.execute(table.insert(), table_rows)
+    keyed = {}
+    for table, given in rows.items():
+        if columns := given if isinstance(given, Mapping) else columns_of(given):
+            count = len(next(iter(columns.values())))
+            keyed[table] = {name: _storable(values) for name, values in columns.items()}
+            keyed[table] |= {name: [value] * count for name, value in key.items()}
+    entry["rows_hash"] = _hash([line for table, columns in keyed.items() for line in _lines(table.name, columns)])
+    insert_columns(connection, entries, columns_of([{**entry, "hash": entry_hash(entry)}]))
+    for table, columns in keyed.items():
+        insert_columns(connection, table, columns)
     return previous.entry + 1
 
 
 def rows_hash(rows: Mapping[str, Sequence[Row]]) -> str:
     """SHA-256 over an entry's rows, by table name, whatever order they come in."""
-    lines = [f"{table} {canonical(row)}" for table, table_rows in rows.items() for row in table_rows]
+    return _hash([f"{table} {canonical(row)}" for table, table_rows in rows.items() for row in table_rows])
+
+
+def _hash(lines: list[str]) -> str:
     return hashlib.sha256("\n".join(sorted(lines)).encode()).hexdigest()
+
+
+def _lines(table: str, columns: Columns) -> Iterator[str]:
+    """Those of `rows_hash`, four times as quickly. An audit uses that one, and so checks this."""
+    template, varying = [], []
+    for name, values in sorted(columns.items()):
+        label, kinds = f",{_to_json(name)}:", set(map(type, values))
+        if len(kinds) == 1 and values.count(values[0]) == len(values):
+            template.append("" if values[0] is None else (label + _to_json(values[0])).replace("%", "%%"))
+            continue
+        if kinds <= _NUMBERS:
+            texts = _to_json(values)[1:-1].split(",")
+        elif kinds == {str}:
+            texts = list(map(encode_basestring_ascii, values))
+        else:
+            known = {value: _to_json(value) for value in set(values)}
+            texts = list(map(known.__getitem__, values))
+        if type(None) in kinds:
+            label, texts = "", ["" if text == "null" else label + text for text in texts]
+        template.append(f"{label}%s")
+        varying.append(texts)
+    rows = zip(*varying, strict=True) if varying else repeat((), len(values))
+    return (f"{table} {{{fields[1:]}}}" for fields in map("".join(template).__mod__, rows))
 
 
 def entry_hash(entry: Row) -> str:
@@ -74,16 +111,16 @@ def canonical(row: Row) -> str:
     return _to_json({name: value for name, value in row.items() if value is not None})
 
 
-def _storable(row: Row) -> dict[str, Any]:
-    """The values as both databases give them back: SQLite drops the sign of zero, and PostgreSQL takes no NUL."""
-    return {
-        name: float(value) + 0.0
-        if isinstance(value, float)
-        else _storable_text(value)
-        if isinstance(value, str)
-        else value
-        for name, value in row.items()
-    }
+def _storable(values: Sequence[Any]) -> Sequence[Any]:
+    """A column as both databases give it back: SQLite drops the sign of zero, and PostgreSQL takes no NUL."""
+    kinds = set(map(type, values))
+    if kinds == {str} and (text := "".join(values)).isascii() and "\0" not in text:
+        return values
+    if any(issubclass(kind, str) for kind in kinds):
+        return [_storable_text(value) if isinstance(value, str) else value for value in values]
+    if any(issubclass(kind, float) for kind in kinds) and not (kinds == {float} and all(values)):
+        return [float(value) + 0.0 if isinstance(value, float) else value for value in values]
+    return values
 
 
 def _storable_text(text: str) -> str:

@@ -1,14 +1,15 @@
 """Interval revisions in the ledger: to rows, and back."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
+from operator import attrgetter, itemgetter, sub
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, exists, func, select
 
 from gasledger.core.instants import DAY
-from gasledger.core.uncertainty.budget import Budget, Line
+from gasledger.core.uncertainty.budget import Line, combined_alone
 from gasledger.metering.results.columns import (
     CONDITION_COLUMNS,
     FIXED_POINT,
@@ -16,8 +17,9 @@ from gasledger.metering.results.columns import (
     REFERENCE_COLUMNS,
 )
 from gasledger.metering.results.interval import Doubt, Finding, Interval, ReferenceConditions
-from gasledger.metering.results.tally import means_of_one, uncertainty_figures
+from gasledger.metering.results.tally import means_of_each, uncertainty_columns
 from gasledger.station.calendar import Period
+from gasledger.store.columns import Columns, select_columns
 from gasledger.store.tables.ledger import interval_revisions as revisions
 from gasledger.store.tables.ledger import station_files
 
@@ -31,28 +33,38 @@ _SUPERSEDED = exists().where(
 )
 
 
-def to_row(interval: Interval, *, withdrawn: bool = False) -> dict[str, Any]:
-    """The columns of `interval_revisions`, less station and entry."""
-    budget = Budget()
-    budget.add(interval.budget, interval.station, interval.start)
+def to_columns(intervals: Sequence[Interval], withdrawn: Sequence[bool] | None = None) -> Columns:
+    """Those of `interval_revisions`, less station and entry."""
+    # Queries write nothing, and need not wait for this to load.
+    from pydantic_core import to_json
+
+    def column(name: str) -> list[Any]:
+        return list(map(attrgetter(name), intervals))
+
+    def as_json(values: list[Any]) -> list[str]:
+        texts = list(map(bytes.decode, map(to_json, values)))
+        # The slower encoder refuses what is no number, and escapes what is not ASCII.
+        is_plain = "NaN" not in (whole := "".join(texts)) and "Infinity" not in whole and whole.isascii()
+        return texts if is_plain else list(map(_to_json, values))
+
+    quantities, references, findings = column("quantities"), column("reference"), column("findings")
+    amounts = {name: list(map(itemgetter(name), quantities)) for name in QUANTITY_COLUMNS}
     return {
-        "run": interval.run,
-        "start_time": interval.start,
-        "end_time": interval.end,
-        "revision": interval.revision,
-        "withdrawn": withdrawn,
-        "gas_day": interval.gas_day,
-        "intervals_in_day": interval.intervals_in_day,
-        "in_total": interval.in_total,
-        **{stored: interval.quantities[name] for name, stored in FIXED_COLUMNS.items()},
-        "quality": interval.quality,
-        "flags": " ".join(sorted({finding.kind for finding in interval.findings})),
-        **uncertainty_figures(budget, interval.quantities),
-        **{name: getattr(interval, name) for name in CONDITION_COLUMNS},
-        **dict(zip(REFERENCE_COLUMNS, interval.reference, strict=True)),
-        **{name: _to_json(getattr(interval, name)) for name in ("findings", "details", "budget")},
-        "edition": interval.edition if interval.edition > 1 else None,
-        "doubts": _to_json(interval.doubts) if interval.doubts else None,
+        "run": column("run"),
+        "start_time": column("start"),
+        "end_time": column("end"),
+        "withdrawn": withdrawn or [False] * len(intervals),
+        **{name: column(name) for name in ("revision", "gas_day", "intervals_in_day", "in_total", "quality")},
+        **{stored: amounts[name] for name, stored in FIXED_COLUMNS.items()},
+        "flags": [" ".join(sorted({finding.kind for finding in own})) if own else "" for own in findings],
+        **uncertainty_columns(list(map(combined_alone, column("budget"))), amounts),
+        **{name: column(name) for name in CONDITION_COLUMNS},
+        **{name: list(map(itemgetter(n), references)) for n, name in enumerate(REFERENCE_COLUMNS)},
+        "findings": as_json(findings),
+        "details": as_json([dict(sorted(details.items())) for details in column("details")]),
+        "budget": as_json(column("budget")),
+        "edition": [edition if edition > 1 else None for edition in column("edition")],
+        "doubts": [_to_json(doubts) if doubts else None for doubts in column("doubts")],
     }
 
 
@@ -74,11 +86,12 @@ def from_row(row: Mapping[Any, Any]) -> Interval:
     )
 
 
-def figures_of_row(row: Mapping[str, Any]) -> dict[str, Any]:
-    """The row with `FIGURE_COLUMNS` as a tally of its interval gives them, but quantities as floats."""
-    amounts = {name: row[stored] for name, stored in FIXED_COLUMNS.items()}
-    quantities = {name: None if amount is None else amount / FIXED_POINT for name, amount in amounts.items()}
-    return {**row, **quantities, **means_of_one(row, amounts, row["end_time"] - row["start_time"])}
+def figure_columns(stored: Columns) -> Columns:
+    """With `FIGURE_COLUMNS` as a tally of each interval gives them, but quantities as floats."""
+    amounts = {name: stored[column] for name, column in FIXED_COLUMNS.items()}
+    quantities = {name: [amount and amount / FIXED_POINT for amount in own] for name, own in amounts.items()}
+    spans = list(map(sub, stored["end_time"], stored["start_time"]))
+    return {**stored, **quantities, **means_of_each(stored, amounts, spans)}
 
 
 def is_latest(up_to_entry: int | None = None) -> ColumnElement[bool]:
@@ -92,14 +105,18 @@ def current_intervals(
     connection: Connection, station: str, period: Period, up_to_entry: int | None = None
 ) -> Iterator[Interval]:
     """The intervals of some gas days, in order of time and run."""
-    return map(from_row, current_rows(connection, station, period, up_to_entry))
+    return map(from_row, _as_dicts(connection, _in_order(select(revisions), station, period, up_to_entry)))
 
 
-def current_rows(
-    connection: Connection, station: str, period: Period, up_to_entry: int | None = None
-) -> Iterator[dict[str, Any]]:
-    query = select(revisions).where(*_current(station, period, up_to_entry))
-    return _as_dicts(connection, query.order_by(revisions.c.gas_day, revisions.c.start_time, revisions.c.run))
+def current_columns(connection: Connection, station: str, period: Period) -> Columns:
+    """The same as `to_columns` gives them, but for those that are not published."""
+    wanted = (column for column in revisions.c if column.name not in ("findings", "details", "doubts"))
+    return select_columns(connection, _in_order(select(*wanted), station, period))
+
+
+def _in_order(query: Select[Any], station: str, period: Period, up_to_entry: int | None = None) -> Select[Any]:
+    order = revisions.c.gas_day, revisions.c.start_time, revisions.c.run
+    return query.where(*_current(station, period, up_to_entry)).order_by(*order)
 
 
 def _current(station: str, period: Period, up_to_entry: int | None = None) -> tuple[ColumnElement[bool], ...]:

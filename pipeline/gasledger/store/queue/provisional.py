@@ -10,8 +10,9 @@ from sqlalchemy import Connection, delete, select, update
 from gasledger.core.instants import SECOND
 from gasledger.metering.results.interval import Interval
 from gasledger.station.calendar import now
+from gasledger.store.columns import rows_of
 from gasledger.store.ledger import chain
-from gasledger.store.ledger.intervals import from_row, to_row
+from gasledger.store.ledger.intervals import from_row, to_columns
 from gasledger.store.queue.pending import backlogs
 from gasledger.store.queue.spool import newest_id, oldest_id, oldest_receipt
 from gasledger.store.tables.work import provisional
@@ -59,7 +60,7 @@ def newest_provisional_reading(connection: Connection, station: str) -> int | No
 
 def encode_intervals(intervals: Sequence[Interval]) -> str:
     in_order = sorted(intervals, key=lambda interval: (interval.start, interval.run))
-    return json.dumps([to_row(interval) for interval in in_order], default=date.isoformat)
+    return json.dumps(rows_of(to_columns(in_order)), default=date.isoformat)
 
 
 def replace_provisional(connection: Connection, station: str, encoded: str, newest_reading: int, basis: Basis) -> None:

@@ -1,0 +1,48 @@
+"""Many rows of a table, column by column. SQLAlchemy's work on each row takes several times as long as SQLite's."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy import Connection, Dialect, Select, Table
+
+Columns = Mapping[str, Sequence[Any]]
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]]) -> Columns:
+    """The rows have the same names."""
+    return {name: [row[name] for row in rows] for name in rows[0]} if rows else {}
+
+
+def rows_of(columns: Columns) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def insert_columns(connection: Connection, table: Table, columns: Columns) -> None:
+    if connection.dialect.name != "sqlite":
+        connection.execute(table.insert(), rows_of(columns))
+        return
+    statement, converters = _insertion(connection.dialect, table, tuple(columns))
+    values = [_converted(columns[name], convert) for name, convert in converters.items()]
+    connection.exec_driver_sql(statement, list(zip(*values, strict=True)))
+
+
+@lru_cache(maxsize=64)
+def _insertion(dialect: Dialect, table: Table, names: tuple[str, ...]) -> tuple[str, dict[str, Any]]:
+    """The statement, and in the order of its parameters what makes each fit for the driver."""
+    compiled = table.insert().compile(dialect=dialect, column_keys=list(names))
+    types = {name: table.c[name].type.dialect_impl(dialect) for name in compiled.positiontup or ()}
+    return str(compiled), {name: kind.bind_processor(dialect) for name, kind in types.items()}
+
+
+def _converted(values: Sequence[Any], convert: Callable[[Any], Any] | None) -> Sequence[Any]:
+    if convert is None:
+        return values
+    distinct = {value: convert(value) for value in set(values)}
+    return list(map(distinct.__getitem__, values))
+
+
+def select_columns(connection: Connection, query: Select[Any]) -> Columns:
+    result = connection.execute(query)
+    names, rows = list(map(str, result.keys())), result.all()
+    return dict(zip(names, zip(*rows, strict=True) if rows else [()] * len(names), strict=True))
