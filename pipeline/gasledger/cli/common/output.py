@@ -85,12 +85,18 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bars:
-        bar = bars.add_task("starting", total=None)
+    bars = Progress(*columns, console=Console(stderr=True), transient=True)
+    bar = bars.add_task("starting", total=None)
 
-        def advance(task: str, done: int, total: int) -> None:
-            if bars.tasks[0].description != task:
-                bars.reset(bar, description=task)
-            bars.update(bar, completed=done, total=total)
+    def advance(task: str, done: int, total: int) -> None:
+        # Not before there is something to show: a process in which its thread runs cannot be forked.
+        bars.start()
+        if bars.tasks[0].description != task:
+            bars.reset(bar, description=task)
+        bars.update(bar, completed=done, total=total)
 
+    try:
         yield advance
+    finally:
+        if bars.live.is_started:
+            bars.stop()
