@@ -2,15 +2,15 @@
 
 import hashlib
 import threading
+from bisect import bisect_left
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 
-import numpy as np
 from sqlalchemy import Connection, delete, select
 
-from gasledger.core.arrays import Ints
+from gasledger.core.instants import DAY
 from gasledger.metering.check.digest import Digest
 from gasledger.metering.edits.edit import Edit
 from gasledger.metering.reach import reach_of
@@ -88,16 +88,18 @@ class Digests:
             return dict(connection.execute(query.where(table.c.start_time.between(*self.span))).all())
 
     @cached_property
-    def _bounds(self) -> Ints:
-        return np.array([(s.first_time, s.last_time) for s in self.segments], np.int64).reshape(-1, 2).T
+    def _index(self) -> list[tuple[int, int, int, str]]:
+        """Each segment's first and last time, its place in their order, and its name. None is longer than a day."""
+        return sorted((s.first_time, s.last_time, n, f"{s.path} {s.row_group}") for n, s in enumerate(self.segments))
 
     def _stamp(self, start: int, end: int) -> str | None:
         """None where there are no readings."""
-        begins, ends = self._bounds
-        if not ((begins < end) & (ends >= start - self._reach.stands)).any():
+        first, last, index = start - self._reach.near_back, end + self._reach.near_ahead, self._index
+        since = min(first, start - self._reach.stands) - DAY
+        around = index[bisect_left(index, (since,)) : bisect_left(index, (last,))]
+        if not any(begin < end and until >= start - self._reach.stands for begin, until, _, _ in around):
             return None
-        first, last = start - self._reach.near_back, end + self._reach.near_ahead
-        near = [self.segments[n] for n in np.flatnonzero((begins < last) & (ends >= first)).tolist()]
+        near = sorted([(place, name) for _, until, place, name in around if until >= first])
         edits = [edit for edit in self._edits if edit.overlaps(first, last)]
-        parts = self._made_from, start, end, [(s.path, s.row_group) for s in near], edits
-        return hashlib.sha256(repr(parts).encode()).hexdigest()
+        parts = f"{self._made_from} {start} {end} {edits}", *(name for _, name in near)
+        return hashlib.sha256("\n".join(parts).encode()).hexdigest()

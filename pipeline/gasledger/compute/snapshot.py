@@ -9,6 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from gasledger.compute.digests import Digests
+from gasledger.core.instants import DAWN, FOREVER
 from gasledger.metering.edits.edit import Edit
 from gasledger.metering.edits.inputs import edited_station
 from gasledger.metering.edits.intervals import evaluate_edited, rules_under
@@ -19,8 +20,8 @@ from gasledger.metering.results.interval import EDITION, Interval
 from gasledger.metering.rules import Rules
 from gasledger.station.station import Station
 from gasledger.store.lake.files import Lake
-from gasledger.store.lake.readings import Further, LakeReadings, SegmentCache
-from gasledger.store.lake.segments import Segment, find_segments
+from gasledger.store.lake.readings import Further, LakeReadings, SegmentCache, ThinReadings
+from gasledger.store.lake.segments import Segment, find_segments, newest_reading
 from gasledger.store.ledger.edits import active_edits
 from gasledger.store.ledger.intervals import LONGEST_INTERVAL, stored_edition
 from gasledger.store.ledger.station_files import recorded_station
@@ -49,6 +50,8 @@ class Snapshot:
     """Given for a glance at the running interval, which must be quick, and so goes without the checks of the past."""
     edition: int = EDITION
     digests: Digests | None = None
+    newest: int = FOREVER
+    """No stored reading lies beyond this, so none is looked for there."""
 
     @property
     def station(self) -> Station:
@@ -70,7 +73,7 @@ class Snapshot:
             self.digests.keep(connection, self.end)
 
     def _inputs(self, lake: Lake) -> tuple[ReadingSource, dict[str, Any]]:
-        def further(run: str, start: int, end: int) -> list[Segment]:
+        def further(start: int, end: int) -> list[Segment]:
             return [*self.find(start, end), *self.unsealed]
 
         near, segments, screens = _near(self.recorded, self.start, self.end), self.segments, self.cache is None
@@ -78,7 +81,9 @@ class Snapshot:
         if screens and self.digests:
             near, segments, choices["recall"] = self.digests.span, self.digests.segments, self.digests
         cache = self.cache or SegmentCache(_CACHE_BYTES)
-        return LakeReadings(lake, [*segments, *self.unsealed], Further(*near, further), cache), choices
+        at_hand = Further(near[0], FOREVER if self.newest < near[1] else near[1], further)
+        readings = LakeReadings(lake, [*segments, *self.unsealed], at_hand, cache)
+        return ThinReadings(readings, *_near(self.recorded, self.start, self.end)), choices
 
 
 def take_snapshot(
@@ -115,7 +120,10 @@ def take_snapshot(
     # Digests that are kept in the database are of the lake's readings.
     judged, kept = _judged(station, start, end), None if find else connect
     digests = Digests(station, edition, edits, judged, find or find_stored, kept) if edition > 1 else None
-    return Snapshot(station, start, end, edits, find or find_stored, segments, edition=edition, digests=digests)
+    newest = FOREVER if find else newest_reading(connection, station_id) or DAWN
+    return Snapshot(
+        station, start, end, edits, find or find_stored, segments, edition=edition, digests=digests, newest=newest
+    )
 
 
 def edition_for(connection: Connection, station_id: str, day: date) -> int:

@@ -17,6 +17,8 @@ from gasledger.station.gas import GasAnalysis
 from gasledger.station.settings import Settings
 
 _JOULES_PER_MJ = 1e6
+_MOST_GASES = 64
+_constant_gases: dict[str, "GasModel"] = {}
 
 
 @dataclass(frozen=True)
@@ -106,9 +108,23 @@ class GasModel:
             return viscosity_from_molar_mass(state.molar_mass, temperature, state.density)
         return gas_viscosity(self.composition, temperature, state.density, analysis)
 
+    @cached_property
     def table_uncertainty(self) -> Floats | None:
         """For each analysis, the relative standard uncertainty that the ISO 6976 tables give its calorific value."""
         return None if self.composition is None else iso6976.table_uncertainty(self.composition, *self._conditions)
+
+
+def constant_gas(settings: Settings, analyses: Mapping[str, Floats]) -> GasModel:
+    """Of a station whose composition is stated. It is made once for all its days, and for all with the same gas."""
+    gas, reference = settings.composition, settings.reference
+    assert gas is not None
+    conditions = reference.combustion_temperature, reference.temperature, reference.pressure
+    key = repr((gas.constant, gas.basis, gas.c6_plus, gas.unmeasured, settings.compressibility.method, conditions))
+    if (known := _constant_gases.get(key)) is None:
+        if len(_constant_gases) >= _MOST_GASES:
+            _constant_gases.clear()
+        known = _constant_gases[key] = GasModel(settings, analyses)
+    return known
 
 
 def _whole_composition(analysis: GasAnalysis, fractions: Mapping[str, Floats], temperature: float) -> dict[str, Floats]:

@@ -27,6 +27,12 @@ class Frame:
     streamed: bool = False
     """From a broker or a device. These say things again unasked, whereas a person who sends a file means it."""
 
+    def within(self, start: int, end: int) -> "Frame":
+        rows, disputed = slice(*self.time.searchsorted([start, end])), self.disputed
+        if len(disputed):
+            disputed = disputed[slice(*disputed.searchsorted([start, end]))]
+        return Frame(self.time[rows], {name: column[rows] for name, column in self.values.items()}, disputed)
+
 
 class ReadingSource(Protocol):
     def channels(self, run: str, start: int, end: int) -> set[str]:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from functools import partial
 from typing import Protocol
 
@@ -17,7 +18,6 @@ from gasledger.metering.results.interval import EDITION
 from gasledger.metering.screening import survey_of
 from gasledger.metering.verdicts import Verdict
 from gasledger.metering.window import Window
-from gasledger.station.calendar import ONE_DAY
 from gasledger.station.settings import Settings
 from gasledger.station.station import Station
 
@@ -44,6 +44,7 @@ class Rules:
     """The stretches that edits cover."""
     recall: Recall | None = None
     _digests: dict[tuple[int, int], Digest | None] = field(default_factory=dict)
+    _day_starts: dict[int, int] = field(default_factory=dict)
 
     @property
     def judges(self) -> bool:
@@ -68,15 +69,18 @@ class Rules:
         return survey
 
     def _past(self, start: int, settings: Settings) -> list[Digest]:
-        calendar, found = self.station.calendar, []
         since = max((moment for moment in self.restarts if moment <= start), default=DAWN)
-        today = calendar.day_of(start)
-        days = [today - back * ONE_DAY for back in range(microseconds(settings.checks.look_back) // DAY, -1, -1)]
-        for day_start, end in itertools.pairwise(map(calendar.day_start, days)):
-            first = max(day_start, since)
-            if end > since and (digest := self._digest(first, end, partial(self._make, day_start, first, end))):
-                found.append(digest)
-        return found
+        today, found = self.station.calendar.day_of(start).toordinal(), []
+        days = range(today - microseconds(settings.checks.look_back) // DAY, today + 1)
+        for day in set(days).difference(self._day_starts):
+            self._day_starts[day] = self.station.calendar.day_start(date.fromordinal(day))
+        for day_start, end in itertools.pairwise(map(self._day_starts.__getitem__, days)):
+            if end > since:
+                first = day_start if day_start > since else since
+                if (first, end) not in self._digests:
+                    self._digest(first, end, partial(self._make, day_start, first, end))
+                found.append(self._digests[first, end])
+        return [digest for digest in found if digest]
 
     def _make(self, day_start: int, start: int, end: int) -> Digest:
         windows = windows_of(self.station, self.readings, [start, end], self.edition)

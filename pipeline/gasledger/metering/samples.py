@@ -1,6 +1,8 @@
 """What the stages of processing hand to one another."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -101,6 +103,26 @@ class MeterSamples:
         """The times at which to look up each sample's pressure, temperature and analysis."""
         offset = self.extras.get(FILED_OFFSET)
         return self.time if offset is None else np.maximum.accumulate(self.time + offset.astype(np.int64))
+
+    @property
+    def layout(self) -> tuple[object, ...]:
+        """Samples can be joined if this is the same."""
+        return (*self.extras, "", *self.diagnostics, self.slow is None, self.device_rate is None, self.range_checked)
+
+    @classmethod
+    def joined(cls, parts: Sequence["MeterSamples"]) -> "MeterSamples":
+        """Of samples of which nothing is estimated or told."""
+
+        def whole(name: str) -> Any:
+            return None if getattr(parts[0], name) is None else np.concatenate([getattr(p, name) for p in parts])
+
+        def each(name: str) -> dict[str, Floats]:
+            return {key: np.concatenate([getattr(p, name)[key] for p in parts]) for key in getattr(parts[0], name)}
+
+        arrays = {name: whole(name) for name in ("time", "until", "signal", "slow", "device_rate")}
+        return cls(
+            **arrays, extras=each("extras"), diagnostics=each("diagnostics"), range_checked=parts[0].range_checked
+        )
 
     def select(self, rows: Ints | slice) -> "MeterSamples":
         def pick(arrays: dict[str, Floats]) -> dict[str, Floats]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gasledger.core.arrays import Bools, Floats, Ints
+from gasledger.core.arrays import Bools, Floats, Ints, all_of, any_of, steps_of
 from gasledger.core.instants import microseconds
 from gasledger.metering.check.blanks import blank_rows
 from gasledger.metering.check.composition import HEAT, molar_heats, molar_masses, moved
@@ -17,7 +17,7 @@ from gasledger.metering.check.sound_speed import computed_sound_speed
 from gasledger.metering.check.survey import ANALYSIS, FAST, IDLE, Channel, Role, Survey
 from gasledger.metering.convert.conversion import convert
 from gasledger.metering.events import stretches
-from gasledger.metering.gas import GasModel
+from gasledger.metering.gas import GasModel, constant_gas
 from gasledger.metering.instruments import instruments_of
 from gasledger.metering.meters import METER_TYPES
 from gasledger.metering.meters.entered import EnteredFlow
@@ -62,8 +62,8 @@ class _Gathered:
             self.parts.setdefault(key, []).append(Series.of(time, values))
 
     def add_means(self, key: Key, means: Floats) -> None:
-        if not np.isnan(means).all():
-            self.means[key] = np.where(np.isnan(means), self.means.get(key, np.nan), means)
+        if not all_of(lacking := np.isnan(means)):
+            self.means[key] = np.where(lacking, self.means[key], means) if key in self.means else means
 
 
 def survey_of(windows: Sequence[Window], day_start: int, edited: Sequence[Verdict]) -> Survey:
@@ -77,7 +77,7 @@ def survey_of(windows: Sequence[Window], day_start: int, edited: Sequence[Verdic
     channels = {key: Channel(key, series=Series.joined(found.parts[key]), **kind) for key, kind in found.kinds.items()}
     habits, excerpts = {}, {}
     for key, channel in channels.items():
-        changes = np.abs(np.diff(channel.series.values))
+        changes = np.abs(steps_of(channel.series.values))
         series = channel.series
         if channel.role == "flow" and (noise := idle_noise(series.values)):
             series = replace(series, values=np.where(np.abs(series.values) > noise, series.values, 0.0))
@@ -102,27 +102,30 @@ def _gather(window: Window, found: _Gathered) -> None:
     running = {name: run for name, run in settings.runs.items() if run.in_service}
     for name, run in running.items():
         samples = recorded_samples(window, name, METER_TYPES[run.meter.type].read)
-        samples = samples.select(slice(*np.searchsorted(samples.time, [window.start, window.end])))
-        is_plain = not isinstance(run.meter, CounterMeter | EnteredFlow)
-        blank = is_plain and blank_rows(window, name, samples.time, samples.signal)
-        if np.any(blank := blank & ~covered((e for e in found.edited if e.key == (name, "meter")), samples.time)):
+        samples = samples.select(slice(*samples.time.searchsorted([window.start, window.end])))
+        blank = np.zeros(len(samples.time), bool)
+        if not isinstance(run.meter, CounterMeter | EnteredFlow):
+            blank = blank_rows(window, name, samples.time, samples.signal)
+            blank &= ~covered((e for e in found.edited if e.key == (name, "meter")), samples.time)
+        if any_of(blank):
             found.blanks.setdefault(name, []).extend(stretches(blank, samples.time, samples.until))
             samples.signal = np.where(blank, np.nan, samples.signal)
         idle = _add_meter(found, name, settings, samples) | blank
+        is_coarse, step = microseconds(run.meter.sample_period) > FAST, longest_step(run.meter)
+        # The first sample after a start may have been taken before the line was filled. The last stands for "none".
+        flowing = np.concatenate((~idle, [not (is_coarse and len(idle))]))
+        flowing[1:-1] &= ~idle[:-1]
         for channel, (owner, instrument) in instruments_of(settings, name).items():
-            zero = _air(settings) if getattr(instrument, "kind", "") == "gauge" else 0.0
+            zero = _air(settings) if vars(instrument).get("kind") == "gauge" else 0.0
             if instrument.constant is not None:
                 found.add_means((owner, channel), np.where(within, instrument.constant + zero, np.nan))
                 continue
             backups = {f"{channel}_backup"} & window.readings.channels(owner, window.start, window.end)
             for each in (channel, *backups) if (owner, channel) not in shared else ():
                 time, values = Condition(aside, name, owner, channel, instrument).valid_readings(each)
-                is_coarse = microseconds(run.meter.sample_period) > FAST
-                if owner and (idle.any() or is_coarse):
-                    # The first sample after a start may have been taken before the line was filled.
-                    index = latest_at(samples.time, time, longest_step(run.meter))
-                    flowing = ~np.append(idle | np.append(False, idle[:-1]), is_coarse and len(idle) > 0)[index]
-                    time, values = time[flowing], values[flowing]
+                if owner and not all_of(flowing):
+                    kept = flowing[latest_at(samples.time, time, step)]
+                    time, values = time[kept], values[kept]
                 role = _ROLES.get(channel, "other")
                 found.add((owner, each), time, values + zero, role=role, settings=instrument, zero=zero)
             shared.add((owner, channel))
@@ -163,12 +166,12 @@ def _add_meter(found: _Gathered, run: str, settings: Settings, samples: MeterSam
                 values if samples.slow is None or not samples.slow.any() else np.where(samples.slow, np.nan, values)
             )
             found.add((run, SOUND_SPEED if name == MEASURED_SOUND_SPEED else name), time, values)
-    some = signal[:: len(signal) // 2000 + 1]
-    least = IDLE ** (1 / power) * quantile(np.abs(some[np.isfinite(some) & (some != 0)]), 0.5)
+    some = np.abs(signal[:: len(signal) // 2000 + 1])
+    least = IDLE ** (1 / power) * quantile(some[(some > 0) & (some < np.inf)], 0.5)
     if microseconds(meter.sample_period) <= FAST:
         noise = np.abs(np.diff(signal[:2000]))
         least = np.fmax(least, 3 * quantile(noise[np.isfinite(noise)], 0.5))
-    idle: Bools = np.abs(signal) <= np.fmax(least, idle_noise(signal))
+    idle: Bools = np.abs(signal) <= max(idle_noise(signal), least)
     if samples.device_rate is not None:
         # A counter may have stopped while the device counts on.
         idle &= ~(samples.device_rate > 0) | (signal > 0)
@@ -186,18 +189,21 @@ def _add_gas(window: Window, found: _Gathered, within: Bools) -> None:
         found.analyses.append((analyses.time[inside], {name: v[:-1][inside] for name, v in analyses.fractions.items()}))
         found.kinds.setdefault(ANALYSIS, {"role": "analysis", "settings": settings.chromatograph})
     middles = np.minimum(found.blocks.starts + min(found.blocks.length, SHORTEST_BLOCK) // 2, window.end - 1)
-    index = np.where(within, np.searchsorted(analyses.time, middles, side="right") - 1, -1)
-    gas = GasModel(settings, {name: values[index] for name, values in analyses.fractions.items()})
+    index = np.where(within, analyses.time.searchsorted(middles, side="right") - 1, len(analyses.time))
+    if settings.chromatograph:
+        gas = GasModel(settings, {name: values[index] for name, values in analyses.fractions.items()})
+        index = np.arange(len(index))
+    else:
+        gas = constant_gas(settings, analyses.fractions)
     for name, fractions in (gas.composition or {}).items():
-        earlier = found.composition.get(name, np.zeros(len(within)))
-        found.composition[name] = np.where(within, fractions, earlier)
+        found.composition[name] = np.where(within, fractions[index], found.composition.get(name, 0.0))
     for name, run in settings.runs.items():
         is_compared = len(settings.runs) > 1 or isinstance(run.meter, UltrasonicChecks)
         if is_compared and run.in_service and (name, "meter") in found.kinds and not isinstance(run.meter, EnteredFlow):
-            _add_conversion(settings, name, gas, found)
+            _add_conversion(settings, name, gas, index, found)
 
 
-def _add_conversion(settings: Settings, run: str, gas: GasModel, found: _Gathered) -> None:
+def _add_conversion(settings: Settings, run: str, gas: GasModel, analysis: Ints, found: _Gathered) -> None:
     kind, none = METER_TYPES[settings.runs[run].meter.type], np.full(found.blocks.count, np.nan)
     channels = {
         name: found.means.get((owner, name), none) for name, (owner, _) in instruments_of(settings, run).items()
@@ -207,7 +213,7 @@ def _add_conversion(settings: Settings, run: str, gas: GasModel, found: _Gathere
     signal = np.abs(found.means.get((run, "meter"), none))
     typical = quantile(signal[signal > 0], 0.5)
     signal = np.where(signal > 0.2 * typical, signal, typical if typical > 0 else kind.usual_signal)
-    conversion = convert(settings, run, gas, Inputs(signal, channels, np.arange(len(signal))))
+    conversion = convert(settings, run, gas, Inputs(signal, channels, analysis))
     actual, standard = (conversion.rates.get(quantity, none) for quantity in ("actual_volume", "standard_volume"))
     with np.errstate(divide="ignore", invalid="ignore"):
         found.add_means((run, GAIN), np.where(actual > 0, actual / signal**kind.power, np.nan))

@@ -53,7 +53,7 @@ def _count_up_to(time: Ints, moments: Ints) -> Ints:
             return np.repeat(np.arange(first, last + 1), np.diff(steps, prepend=0, append=len(moments)))
         if first and np.array_equal(time[first - 1 : last], moments) and (moments[1:] > moments[:-1]).all():
             return np.arange(first, last + 1)
-    return np.searchsorted(time, moments, side="right")
+    return time.searchsorted(moments, side="right")
 
 
 class Timeline:
@@ -64,6 +64,7 @@ class Timeline:
         last = np.searchsorted(time, edges[1:], side="left")
         self.counts = last - first
         self.offsets = np.cumsum(self.counts) - self.counts
+        self._is_filled = bool(self.counts.all())
         self.size = int(self.counts.sum())
         self.samples: slice | Ints
         if np.array_equal(first[1:], last[:-1]):
@@ -84,9 +85,11 @@ class Timeline:
 
     def sum(self, per_piece: NDArray[Any]) -> NDArray[Any]:
         """Each cell's sum."""
-        filled = self.counts > 0
-        sums = np.zeros(len(filled), np.int64 if per_piece.dtype == bool else per_piece.dtype)
-        sums[filled] = np.add.reduceat(per_piece, self.offsets[filled], dtype=sums.dtype)
+        kind = np.int64 if per_piece.dtype == bool else per_piece.dtype
+        if self._is_filled:
+            return np.add.reduceat(per_piece, self.offsets, dtype=kind)
+        filled, sums = self.counts > 0, np.zeros(len(self.counts), kind)
+        sums[filled] = np.add.reduceat(per_piece, self.offsets[filled], dtype=kind)
         return sums
 
     def mean(self, per_piece: Floats, weights: Floats) -> Floats:
@@ -94,10 +97,10 @@ class Timeline:
         weighted, total = self.weighted_sums(per_piece, weights)
         return weighted / np.where(total > 0, total, np.nan)
 
-    def weighted_sums(self, per_piece: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """The numerator and the denominator of `mean`."""
+    def weighted_sums(self, per_piece: Floats, weights: Floats, total: Floats | None = None) -> tuple[Floats, Floats]:
+        """The numerator and the denominator of `mean`. `total` is the sum of the weights, if that is at hand."""
         weighted = self.sum(per_piece * weights)
         if np.isfinite(weighted).all():
-            return weighted, self.sum(weights)
+            return weighted, self.sum(weights) if total is None else total
         known = np.isfinite(per_piece)
         return self.sum(np.where(known, per_piece, 0.0) * weights), self.sum(weights * known)

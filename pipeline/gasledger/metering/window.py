@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -37,11 +37,11 @@ class Window:
     samples: dict[str, MeterSamples] = field(default_factory=dict)
     """Each run's, once they have been read."""
 
-    @property
+    @cached_property
     def start(self) -> int:
         return int(self.edges[0])
 
-    @property
+    @cached_property
     def end(self) -> int:
         return int(self.edges[-1])
 
@@ -52,10 +52,12 @@ class Window:
 
     def aside(self, start: int, end: int) -> "Window":
         """For a look at another range, of which nothing is reported."""
-        return replace(self, edges=np.array([start, end]), findings=[], samples={})
+        return Window(
+            self.settings, self.readings, np.array([start, end]), self.epochs, [], self.edition, self.verdicts
+        )
 
     def condemned(self, key: Key, moments: Ints) -> Bools:
-        return covered((verdict for verdict in self.verdicts if verdict.condemns and verdict.key == key), moments)
+        return covered([verdict for verdict in self.verdicts if verdict.condemns and verdict.key == key], moments)
 
     def read(
         self,
@@ -72,9 +74,10 @@ class Window:
         frame = (partial(held_frame, self.readings, hold) if hold else self.readings.frame)(
             run, channels, *span, absent
         )
-        disputed = np.diff(np.searchsorted(frame.disputed, self.edges)) > 0
-        cause = "deliveries disagree about a reading; the later one is used"
-        self.report(run, "conflict", label, cause, disputed, self.edges[:-1], self.edges[1:])
+        if len(frame.disputed):
+            disputed = np.diff(np.searchsorted(frame.disputed, self.edges)) > 0
+            cause = "deliveries disagree about a reading; the later one is used"
+            self.report(run, "conflict", label, cause, disputed, self.edges[:-1], self.edges[1:])
         return frame
 
     def note(self, verdict: Verdict) -> None:
@@ -84,7 +87,8 @@ class Window:
 
     def report(self, run: str, kind: str, channel: str, cause: str, where: Bools, start: Ints, end: Ints) -> None:
         """Note a finding wherever an element is marked. It is cut to the cells later."""
-        self.findings += [Finding(run, kind, channel, cause, *span) for span in stretches(where, start, end)]
+        if np.count_nonzero(where):
+            self.findings += [Finding(run, kind, channel, cause, *span) for span in stretches(where, start, end)]
 
 
 # Gives the validated samples of a run, from the settings of its meter.

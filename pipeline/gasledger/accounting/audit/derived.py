@@ -97,12 +97,12 @@ def _series(lake: Lake, of_delivery: Sequence[Segment], day: int) -> _Series:
     parts: dict[tuple[str, str], list[tuple[Ints, Floats]]] = {}
     for segment in (segment for segment in of_delivery if segment.first_time // DAY == day):
         try:
-            time, columns = read_segments(lake, [segment], segment.channels)
+            [(time, columns)] = read_segments(lake, [segment], segment.channels)
         except (LookupError, TypeError, AssertionError) as error:
             raise LakeError(f"the lake's file {segment.path} lacks what its index names ({error})") from None
         if not len(time) or (time[0], time[-1]) != (segment.first_time, segment.last_time):
             raise LakeError(f"the lake's file {segment.path} has other times than its index")
-        for channel, values in zip(segment.channels, columns, strict=True):
+        for channel, values in columns.items():
             parts.setdefault((segment.run, channel), []).append((time, values))
     series = {}
     for key, pieces in parts.items():

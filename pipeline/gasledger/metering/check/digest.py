@@ -2,13 +2,13 @@
 
 import itertools
 import json
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from gasledger.core.arrays import Bools, Floats, Ints
-from gasledger.core.instants import HOUR, SECOND
+from gasledger.core.arrays import Bools, Floats, Ints, all_of, any_of, steps_of
+from gasledger.core.instants import FOREVER, HOUR, SECOND
 from gasledger.metering.verdicts import Key
 
 SHORTEST_BLOCK = 600 * SECOND
@@ -58,20 +58,24 @@ class Series:
     @classmethod
     def of(cls, time: Ints, values: Floats, wanted: Bools | None = None) -> "Series":
         usable = np.isfinite(values) if wanted is None else wanted
-        if not usable.all():
+        if not all_of(usable):
             time, values = time[usable], values[usable]
         return cls(time, values, np.ones(len(time), bool))
 
     @classmethod
     def joined(cls, parts: list["Series"]) -> "Series":
-        return (
-            parts[0]
-            if len(parts) == 1
-            else cls(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
-        )
+        if len(parts) == 1:
+            return parts[0]
+        time, values = np.concatenate([part.time for part in parts]), np.concatenate([part.values for part in parts])
+        return cls(time, values, np.concatenate([part.follows for part in parts]))
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def at(self, moment: int, max_age: int) -> float:
+        """The latest value at or before a moment; NaN if that is older than `max_age`."""
+        index = int(self.time.searchsorted(moment, side="right")) - 1
+        return float(self.values[index]) if index >= 0 and moment - self.time.item(index) <= max_age else np.nan
 
     def since(self, moment: int) -> "Series":
         first = int(np.searchsorted(self.time, moment))
@@ -88,22 +92,27 @@ class Series:
         return Series(self.time[kept], self.values[kept], (self.follows & np.append(True, kept[:-1]))[kept])
 
 
-def quantile(values: Floats, share: float) -> float:
+def quantile(values: Floats | Ints, share: float) -> float:
     """One of the values; many times quicker than `np.quantile` on a few."""
-    return float(np.sort(values)[int(share * (len(values) - 1) + 0.5)]) if len(values) else np.nan
+    if len(values) == 0:
+        return np.nan
+    ordered = values.copy()
+    ordered.sort()
+    return float(ordered[int(share * (len(values) - 1) + 0.5)])
 
 
 def column_medians(table: Floats) -> Floats:
     """Of each column's numbers; far quicker than `nanmedian`."""
-    ordered, count = np.sort(table, axis=0), np.count_nonzero(~np.isnan(table), axis=0)
-    columns = np.arange(table.shape[1])
-    middle: Floats = (ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2
-    return middle
+    ordered = np.sort(table, axis=0)
+    if len(table) and not any_of(np.isnan(ordered[-1])):
+        return np.asarray((ordered[(len(table) - 1) // 2] + ordered[len(table) // 2]) / 2)
+    count, columns = np.add.reduce(~np.isnan(ordered)), np.arange(table.shape[1])
+    return np.asarray((ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2)
 
 
 def idle_noise(flow: Floats) -> float:
     """How far from zero an idle meter's readings stray, where they do so to both sides; else zero."""
-    if not (flow < 0).any():
+    if not any_of(flow < 0):
         return 0.0
     sizes = np.abs(flow[1:][flow[1:] * flow[:-1] < 0])
     bound = 3 * quantile(sizes, 0.9)
@@ -113,51 +122,57 @@ def idle_noise(flow: Floats) -> float:
 
 def habits_of(series: Series, changes: Floats) -> Habits | None:
     stride = len(series) // _ENOUGH_FOR_QUANTILES + 1
-    values, moving = series.values[::stride], series.values != 0
-    sizes = np.sort(np.abs(values[values != 0]))
+    values, steps, moving = series.values[::stride], changes[::stride], series.values != 0
+    sizes = np.abs(values)
+    if not all_of(moving):
+        sizes, steps = sizes[moving[::stride]], steps[(moving[1:] & moving[:-1])[::stride]]
     if len(sizes) == 0:
         return None
-    low, middle, high = (float(sizes[int(share * (len(sizes) - 1) + 0.5)]) for share in (0.05, 0.5, 0.95))
-    steps, apart = changes[::stride][(moving[1:] & moving[:-1])[::stride]], np.diff(sizes)
+    sizes.sort()
+    low, middle, high = [sizes.item(int(share * (len(sizes) - 1) + 0.5)) for share in (0.05, 0.5, 0.95)]
+    apart = steps_of(sizes)
     apart = apart[apart > SAME * high]
-    grain = float(apart.min()) if len(apart) else np.nan
-    step = quantile(steps, 0.9) if len(steps) < 2 or not grain > 0 else max(quantile(steps, 0.9), grain)
+    grain, step = apart.item(apart.argmin()) if len(apart) else np.nan, quantile(steps, 0.9)
+    if len(steps) >= 2 and grain > 0:
+        step = max(step, grain)
     if len(apart) > 0.7 * len(sizes) and step > 0:
         # Values that hardly ever recur are too few to show their resolution.
         grain = min(grain, step / 50)
     reverse = max(-quantile(values, 0.05), 0.0)
-    period = quantile(np.diff(series.time[:_ENOUGH_FOR_QUANTILES]).astype(float), 0.5)
-    leap = float(changes.max(initial=0.0))
+    period = quantile(steps_of(series.time[:_ENOUGH_FOR_QUANTILES]), 0.5)
+    leap = changes.item(changes.argmax()) if len(changes) else 0.0
     return Habits(low, middle, high, reverse, step, grain, period, leap if leap > OUTSTANDING * step else 0.0)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Blocks:
     """Equal spans of time, counted from the start of a gas day. There are enough for the longest day."""
 
     start: int
     length: int
+    count: int = field(init=False, compare=False)
+    starts: Ints = field(init=False, compare=False, repr=False)
+    bounds: Ints = field(init=False, compare=False, repr=False)
+    """The starts, and then the end of time."""
 
-    @property
-    def count(self) -> int:
-        return -(-_LONGEST_DAY // self.length)
-
-    @property
-    def starts(self) -> Ints:
-        return self.start + self.length * np.arange(self.count)
+    def __post_init__(self) -> None:
+        self.count = -(-_LONGEST_DAY // self.length)
+        self.bounds = np.arange(self.start, self.start + self.length * (self.count + 1), self.length)
+        self.starts, self.bounds[-1] = self.bounds[:-1], FOREVER
 
     def of(self, moments: Ints) -> Ints:
-        return np.clip((moments - self.start) // self.length, 0, self.count - 1)
+        return np.minimum(np.maximum((moments - self.start) // self.length, 0), self.count - 1)
 
     def means(self, time: Ints, values: Floats, weights: Floats | None = None) -> Floats:
         """Of the values that are numbers; NaN in a block without any."""
-        if not (known := np.isfinite(values)).all():
+        if not all_of(known := np.isfinite(values)):
             time, values, weights = time[known], values[known], None if weights is None else weights[known]
-        firsts = np.searchsorted(time, self.starts)
-        counts, means = np.diff(firsts, append=len(time)), np.full(self.count, np.nan)
-        if len(firsts := firsts[counts > 0]):
-            total = counts[counts > 0] if weights is None else np.add.reduceat(weights, firsts)
-            means[counts > 0] = np.add.reduceat(values if weights is None else values * weights, firsts) / total
+        firsts, means = time.searchsorted(self.bounds), np.empty(self.count)
+        counts, means[:] = steps_of(firsts), np.nan
+        if len(filled := counts.nonzero()[0]):
+            firsts = firsts[filled]
+            total = counts[filled] if weights is None else np.add.reduceat(weights, firsts)
+            means[filled] = np.add.reduceat(values if weights is None else values * weights, firsts) / total
         return means
 
 
@@ -181,7 +196,8 @@ class Digest:
             *(np.concatenate([np.empty(0, kind), *(getattr(p, name) for p in series)]) for name, kind in _OF_SERIES),
         )
         keys = [list(table) for table in (self.means, self.habits, self.excerpts)]
-        heading = [astuple(self.blocks), *keys, self.components, list(map(len, series)), len(arrays[0])]
+        place = self.blocks.start, self.blocks.length
+        heading = [place, *keys, self.components, list(map(len, series)), len(arrays[0])]
         return b"\n".join((json.dumps(heading).encode(), b"".join(array.tobytes() for array in arrays)))
 
     @classmethod

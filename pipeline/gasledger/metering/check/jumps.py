@@ -3,18 +3,18 @@
 What follows a jump is suspect until it is undone. A real change of regime takes time, so it is no jump.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from gasledger.core.arrays import Floats, Ints
+from gasledger.core.arrays import Floats, Ints, any_of
 from gasledger.core.instants import DAY, microseconds
 from gasledger.metering.check.digest import OUTSTANDING, Habits, Series
 from gasledger.metering.check.relations import is_vouched_for
 from gasledger.metering.check.survey import FAST, Channel, Survey, stretch
-from gasledger.metering.timeline import latest_at
 from gasledger.metering.verdicts import Verdict, covered
 from gasledger.station.meters.counter import CounterMeter
 
@@ -84,12 +84,15 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
 
 def _candidates(survey: Survey, channel: Channel, series: Series, recent: Habits, oldest: int) -> Ints:
     """The readings that may follow a jump, by a quick and generous test."""
-    first = max(int(np.searchsorted(series.time, oldest)), 1)
-    before, after = series.values[first - 1 : -1], series.values[first:]
-    change, sizes = np.abs(after - before), (np.abs(before), np.abs(after))
-    possible = change > LEAST[channel.role] * np.minimum(*sizes)
+    first = max(int(series.time.searchsorted(oldest)), 1)
+    before, after, size = series.values[first - 1 : -1], series.values[first:], np.abs(series.values[first - 1 :])
+    change, sizes = np.abs(after - before), (size[:-1], size[1:])
+    smaller = np.minimum(*sizes)
+    possible = change > LEAST[channel.role] * smaller
     if recent.step > 0:
-        possible &= (change > 4 * recent.step) | (change > np.minimum(*sizes) / 2)
+        possible &= change > np.minimum(smaller / 2, 4 * recent.step)
+    if not any_of(possible):
+        return np.empty(0, np.int64)
     if channel.role == "flow":
         possible &= np.maximum(*sizes) > 0.2 * recent.middle / _FACTORS["flow"][-1]
         if not recent.period <= FAST:
@@ -140,11 +143,8 @@ def _of_flow(
     if usual.step > 0.8 * usual.high and usual.reverse > 0.5 * usual.middle:
         return None
     before, after = series.values[index - 1 : index + 1].tolist()
-    days = dict(zip(Habits._fields, survey.daily_habits(channel.key, int(series.time[index])).T, strict=True))
-    # Once two days have seen such a flow, it is the station's own.
-    high = float(np.sort(days["high"])[-2:][0]) if len(days["high"]) else _GROSS_FLOW * usual.middle
-    low = float(np.sort(days["low"])[:2][-1]) if len(days["low"]) else usual.middle
-    reverses = np.count_nonzero(days["reverse"] > 0.2 * usual.middle) > 1
+    days = survey.daily_habits(channel.key, int(series.time[index]))
+    high, low, reverses = survey.keep(("own flows", channel.key, len(days)), lambda: _own_flows(days, usual))
     was_usual = 0.2 * usual.middle < abs(before) < _GROSS_FLOW * high
     if was_usual and after and leeway < _UNRULY * usual.middle and not _is_ramp(series, index, usual):
         match = min(leeway / usual.middle, _WIDEST_MATCH)
@@ -171,6 +171,14 @@ def _of_flow(
     return None
 
 
+def _own_flows(rows: Floats, usual: Habits) -> tuple[float, float, bool]:
+    """The highest and the lowest, and whether it reverses. Once two days have seen a flow, it is the station's own."""
+    days = dict(zip(Habits._fields, rows.T, strict=True))
+    high = float(np.sort(days["high"])[-2:][0]) if len(rows) else _GROSS_FLOW * usual.middle
+    low = float(np.sort(days["low"])[:2][-1]) if len(rows) else usual.middle
+    return high, low, bool(np.count_nonzero(days["reverse"] > 0.2 * usual.middle) > 1)
+
+
 def _starts_or_stops(survey: Survey, channel: Channel, moments: Ints) -> bool:
     """Between two distant samples a machine may start or stop. Flow and pressure then leap the same way."""
     ratios = []
@@ -178,9 +186,9 @@ def _starts_or_stops(survey: Survey, channel: Channel, moments: Ints) -> bool:
         if key not in survey.channels:
             return False
         series = survey.series(key)
-        before, after = np.append(np.abs(series.values), np.nan)[latest_at(series.time, moments, DAY)] + 1e-12
-        ratios.append(np.log(after / before) * survey.channels[key].power)
-    return bool(abs(ratios[0]) > np.log(4) and np.sign(ratios[0]) * ratios[1] > 0.1)
+        before, after = (abs(series.at(moment, DAY)) + 1e-12 for moment in moments.tolist())
+        ratios.append(math.log(after / before) * survey.channels[key].power)
+    return abs(ratios[0]) > math.log(4) and math.copysign(1, ratios[0]) * ratios[1] > 0.1
 
 
 def _is_counter(channel: Channel) -> bool:

@@ -1,10 +1,12 @@
 """Finds where the gas is so cold or so dense that it is not all gas."""
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
+from gasledger.core.arrays import any_of
 from gasledger.core.gas.dew_point import dew_point, phases
 from gasledger.core.gas.tables.iso6976 import MOLECULES
 from gasledger.metering.check.composition import molar_heats
@@ -20,19 +22,23 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     run, name = channel.key
     if name != "meter" or not survey.composition:
         return
-    pressure, temperature = (survey.means((run, condition))[-1] for condition in ("pressure", "temperature"))
-    judged = np.isfinite(pressure + temperature + sum(survey.composition.values())) & (
-        survey.flow_share(run)[-1] > IDLE
-    )
+    pressure, temperature = (survey.today.means.get((run, condition)) for condition in ("pressure", "temperature"))
+    if pressure is None or temperature is None:
+        return
+    table = np.array([pressure, temperature, *survey.composition.values()])
+    judged = np.isfinite(np.add.reduce(table)) & (survey.flow_share(run)[-1] > IDLE)
     judged &= ~survey.blocks_under_verdict((run, "pressure"), (run, "temperature"), ANALYSIS)
-    if not judged.any():
+    if not any_of(judged):
         return
-    gas = {component: fractions[judged] for component, fractions in survey.composition.items() if component != "water"}
-    pressure, temperature = pressure[judged], temperature[judged]
-    richest = tuple((component, _rounded_up(float(fractions.max()))) for component, fractions in gas.items())
-    extremes = _rounded_up(float(pressure.min())) / 1.1, _rounded_up(float(pressure.max()))
-    if not _may_be_wet(richest, *extremes, 5 * (float(temperature.min()) // 5)):
+    table = table[:, judged]
+    (lowest, coldest), (highest, _, *largest) = table[:2].min(axis=1).tolist(), table.max(axis=1).tolist()
+    richest = tuple(
+        pair for pair in zip(survey.composition, map(_rounded_up, largest), strict=True) if pair[0] != "water"
+    )
+    if not _may_be_wet(richest, _rounded_up(lowest) / 1.1, _rounded_up(highest), 5 * (coldest // 5)):
         return
+    pressure, temperature = table[:2]
+    gas = {component: row for component, row in zip(survey.composition, table[2:], strict=True) if component != "water"}
     condenses, is_liquid = np.zeros((2, len(judged)), bool)
     condenses[judged], is_liquid[judged] = phases(gas, pressure, temperature + _MARGIN)
     for start, end in survey.spans(is_liquid):
@@ -49,7 +55,7 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
 
 
 def _rounded_up(value: float) -> float:
-    return float(1.1 ** np.ceil(np.log(value) / np.log(1.1))) if value > 0 else 0.0
+    return float(1.1 ** math.ceil(math.log(value, 1.1))) if value > 0 else 0.0
 
 
 @lru_cache(maxsize=4096)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gasledger.core.arrays import Bools, Floats
+from gasledger.core.arrays import Bools, Floats, any_of, steps_of
 from gasledger.core.instants import DAY, SECOND
 from gasledger.metering.check.digest import LIVELY, SAME, Habits, Series, quantile
 from gasledger.metering.check.survey import IDLE, UNSEEN, Channel, Survey, run_bounds, runs_of, stretch
@@ -67,14 +67,14 @@ def frozen(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     series = survey.series(channel.key)
     values = series.values
     counts = np.abs(values) > IDLE ** (1 / channel.power) * usual.high if channel.role == "flow" else values != 0
-    changes = np.diff(values)
+    changes = steps_of(values)
     flat = np.abs(changes) <= SAME * np.abs(values[1:])
     found = list(_unnatural(survey, channel, series, flat, counts[1:] & counts[:-1], usual))
     for first, last in found:
         cause = "the reading stands still for far longer than it ever does"
         yield Verdict(channel.key, "frozen", cause, *stretch(series, first, last, usual.period), True)
 
-    since = int(np.flatnonzero(np.append(True, ~flat))[-1])
+    since = int(np.flatnonzero(np.append(True, ~flat))[-1]) if len(flat) and flat[-1] else len(flat)
     stood = series.time[-1] - series.time[since]
     # A run that was idle for much of that time has given fewer readings, but no other value either.
     if since == 0 and stood >= _ETERNITY / 3 and len(series) >= _FEWEST_EQUAL and survey.past:
@@ -85,12 +85,12 @@ def frozen(survey: Survey, channel: Channel) -> Iterator[Verdict]:
         yield Verdict(channel.key, "frozen", cause, *span, share=UNSEEN[channel.role])
     if not usual.grain > 0:
         return
-    steps = np.diff(series.time)
+    steps, straight, known = steps_of(series.time), np.zeros(len(flat), bool), np.zeros(len(flat), bool)
     bend = np.abs(changes[1:] * steps[:-1] - changes[:-1] * steps[1:]) / ((steps[1:] + steps[:-1]) / 2)
-    known = np.append(False, series.follows[2:] & series.follows[1:-1] & counts[2:] & counts[:-2])
+    straight[1:] = bend <= 2.01 * usual.grain
+    known[1:] = series.follows[2:] & series.follows[1:-1] & counts[2:] & counts[:-2]
     for first, last in found:
         known[first : last - 1] = False
-    straight = np.append(False, bend <= 2.01 * usual.grain)
     for first, last in _unnatural(survey, channel, series, straight, known, usual):
         cause = "the readings lie on a straight line, as when a gap has been filled in"
         yield Verdict(channel.key, "interpolated", cause, *stretch(series, first, last, usual.period), True)
@@ -100,7 +100,11 @@ def _unnatural(
     survey: Survey, channel: Channel, series: Series, smooth: Bools, known: Bools, usual: Habits
 ) -> Iterator[tuple[int, int]]:
     """The ranges of readings that reach into today and are too smooth. The marks are on the steps between readings."""
-    first, last = run_bounds(smooth & known)
+    marked = smooth & known
+    recent = marked[-len(channel.series) - 1 :]
+    if not any_of(recent[1:] & recent[:-1]):
+        return
+    first, last = run_bounds(marked)
     today = np.flatnonzero((series.time[last] >= survey.start) & (last - first >= 2))
     if len(today) == 0 or not usual.period > 0:
         return

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gasledger.core.arrays import Bools, Floats, Ints
+from gasledger.core.arrays import Bools, Floats, Ints, any_of
 from gasledger.core.uncertainty.budget import COVERAGE_FACTOR
 from gasledger.metering.check.digest import SHORTEST_BLOCK, column_medians, quantile
 from gasledger.metering.check.survey import ANALYSIS, FEWEST_DAYS, Survey, run_bounds
@@ -82,7 +82,7 @@ class Relation:
             return np.nan if self.ideal is None else self.ideal
         if self.ideal is None:
             # Of two halves that disagree, the earlier is believed.
-            return quantile(np.append(self._medians, self._medians[:1] if len(self._medians) % 2 == 0 else []), 0.5)
+            return quantile(np.concatenate((self._medians, self._medians[: 1 - len(self._medians) % 2])), 0.5)
         usual = self._medians[np.argsort(np.abs(self._medians - self.ideal))[len(self._medians) // 4]]
         if self.tolerance is not None and abs(usual - self.ideal) > self.tolerance:
             return self.ideal
@@ -120,6 +120,15 @@ class Relation:
         # A few days show less of what may happen than many.
         return max(self.floor, (1.8 + 3 / len(self._days)) * self._scatter(self._smoothed))
 
+    @property
+    def is_calm(self) -> bool:
+        """A quick test: nothing departs today if it stays well within the least limit that there can be."""
+        if not self.is_learned or self.name == "parallel_run":
+            return False
+        known = np.isfinite(self.ratio)
+        recent = self.ratio[known][-np.count_nonzero(known[-1]) - _SMOOTHED_OVER // 2 :]
+        return not any_of(np.abs(recent - self.usual) > self.floor / 2)
+
     @cached_property
     def departs(self) -> Bools:
         known = np.isfinite(self.departure)
@@ -140,7 +149,7 @@ class Relation:
 
 
 def _has_enough(days: Floats) -> Bools:
-    return np.asarray(np.isfinite(days).sum(axis=1) >= max(days.shape[1] // 12, 1))
+    return np.asarray(np.add.reduce(np.isfinite(days), axis=1) >= max(days.shape[1] // 12, 1))
 
 
 def _lasting(marked: Bools, fewest: int) -> Bools:
@@ -171,17 +180,29 @@ def log_ratio(survey: Survey, terms: Mapping[Key, float], where: Bools) -> Float
         means = survey.means(key)
         total += power * np.log(np.maximum(np.abs(means), _NO_SIGNAL))
         sign *= np.sign(means)
-    return np.where(where, np.where(sign < 0, _OPPOSED, total), np.nan)
+    total[sign < 0] = _OPPOSED
+    total[~where] = np.nan
+    return total
 
 
 def relations_of(survey: Survey) -> list[Relation]:
     """Those of the station's relations that can be judged."""
+    return survey.keep("relations", lambda: list(filter(_can_be_judged, _every_relation(survey))))
 
-    def found() -> list[Relation]:
-        every = itertools.chain(_backups(survey), _between_runs(survey), _devices(survey), _sound_speeds(survey))
-        return [r for r in every if (r.scatter < _LOOSEST if r.is_learned else r.tolerance is not None)]
 
-    return survey.keep("relations", found)
+def restless_relations(survey: Survey) -> list[Relation]:
+    """Those of them that may depart today."""
+    restless = (relation for relation in _every_relation(survey) if not relation.is_calm)
+    return survey.keep("restless relations", lambda: list(filter(_can_be_judged, restless)))
+
+
+def _can_be_judged(relation: Relation) -> bool:
+    return relation.scatter < _LOOSEST if relation.is_learned else relation.tolerance is not None
+
+
+def _every_relation(survey: Survey) -> list[Relation]:
+    kinds = _backups, _between_runs, _devices, _sound_speeds
+    return survey.keep("every relation", lambda: [relation for kind in kinds for relation in kind(survey)])
 
 
 def _relation(
@@ -269,7 +290,8 @@ def _devices(survey: Survey) -> Iterator[Relation]:
             )
             # A pressure that moves within a step is sampled by us and followed by the device.
             pressure = np.log(np.maximum(survey.means((run, "pressure")), 1.0))
-            moves = np.nan_to_num(np.abs(np.diff(pressure, axis=1, append=np.nan)))
+            moves = np.zeros(pressure.shape)
+            np.fmax(np.abs(pressure[:, 1:] - pressure[:, :-1]), 0.0, out=moves[:, :-1])
             relation = _relation(survey, "standard_counter", terms, counts, 2 * _FLOORS["meter"], allowance=moves)
             yield relation
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gasledger.core.arrays import Floats
+from gasledger.core.arrays import Floats, any_of
 from gasledger.core.instants import DAY
 from gasledger.metering.check.digest import LIVELY
 from gasledger.metering.check.survey import FEWEST_DAYS, UNSEEN, Channel, Survey, runs_of
@@ -14,6 +14,7 @@ from gasledger.metering.verdicts import Verdict
 _FEWEST_BLOCKS = 6
 # A short loop has fewer, so it must go on for longer, and its values must lie well apart.
 _FEWEST_IN_A_LOOP = 3
+_MIXERS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xC2B2AE3D27D4EB4F)
 
 
 def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
@@ -21,7 +22,9 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     if len(survey.past) < FEWEST_DAYS:
         return
     table = survey.means(channel.key)
-    known = np.flatnonzero(np.isfinite(table) & (table != 0))
+    known = (np.abs(table.ravel()) > 0).nonzero()[0]
+    if not _has_a_phrase_twice(table.ravel()[known]):
+        return
     starts = np.array([day.blocks.start for day in (*survey.past, survey.today)])
     means, time = table.ravel()[known], starts[known // table.shape[1]] + known % table.shape[1] * survey.blocks.length
     changed = np.diff(means, prepend=np.nan) != 0
@@ -46,6 +49,15 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
             )
 
 
+def _has_a_phrase_twice(means: Floats) -> bool:
+    """A quick test, by hashes: in any copy that counts, four different neighbours follow one another twice."""
+    bits = means[1:][means[1:] != means[:-1]].view(np.uint64)
+    pairs = bits[1:] * _MIXERS[0] + bits[:-1]
+    fours = pairs[2:] * _MIXERS[1] + pairs[:-2]
+    fours.sort()
+    return any_of(fours[1:] == fours[:-1])
+
+
 def _is_no_chance(survey: Survey, channel: Channel, copies: Floats) -> bool:
     different, usual = len(np.unique(copies)), survey.habits(channel.key)
     is_loop = different >= _FEWEST_IN_A_LOOP and len(copies) >= _FEWEST_BLOCKS + _FEWEST_IN_A_LOOP
@@ -54,8 +66,8 @@ def _is_no_chance(survey: Survey, channel: Channel, copies: Floats) -> bool:
 
 def across_runs(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     """Two meters that have been seen to differ do not then agree to the last digit."""
-    own = survey.means(channel.key)
-    for key in (key for key in survey.channels if key[1] == channel.key[1] == "meter" and key != channel.key):
+    for key in [key for key in survey.channels if key[1] == channel.key[1] == "meter" and key != channel.key]:
+        own = survey.means(channel.key)
         known = np.isfinite(own + survey.means(key)) & (own != 0)
         same = own == survey.means(key)
         if len(np.unique(own[-1][(known & same)[-1]])) >= _FEWEST_BLOCKS:

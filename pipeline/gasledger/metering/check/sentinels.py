@@ -37,10 +37,12 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
             near = IDLE * usual.high if usual and last - first == 1 else 1e-9
             if readings[first:last].any() and not (first and abs(readings[first - 1]) < near):
                 yield Verdict(channel.key, "sentinel", cause, *stretch(series, first, last, period), True)
-    margin, odd = 0.0, np.arange(len(series))
     if usual:
-        margin, sizes = usual.range / 2 + 4 * np.nan_to_num(usual.step), np.abs(series.values)
-        odd = odd[(sizes > usual.high + margin) | (sizes < usual.low - margin) | (series.values < -usual.reverse)]
+        margin, sizes = usual.range / 2 + 4 * (usual.step if usual.step > 0 else 0.0), np.abs(series.values)
+        is_odd = (sizes > usual.high + margin) | (sizes < usual.low - margin) | (series.values < -usual.reverse)
+        odd = is_odd.nonzero()[0]
+    else:
+        margin, odd = 0.0, np.arange(len(series))
     if len(odd) == 0:
         return
     marks = _IN_SI[channel.role]

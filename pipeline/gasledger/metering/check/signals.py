@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gasledger.core.arrays import Bools, Floats, Ints
+from gasledger.core.arrays import Bools, Floats, Ints, any_of
 from gasledger.core.gas.state import ROUNDING
 from gasledger.core.instants import microseconds
 from gasledger.metering.check.frozen import frozen
@@ -70,8 +70,7 @@ def under_alarm(window: Window, run: str, time: Ints, until: Ints) -> Bools:
     if len(time) == 0:
         return alarmed
     frame = window.read(run, "status", ["status"], max(window.start - int(time[0]), 0) + step, hold=meter_hold(meter))
-    faulty = ~np.isin(frame.values["status"], meter.good_status)
-    if faulty.any():
+    if len(frame.time) and any_of(faulty := ~np.isin(frame.values["status"], meter.good_status)):
         index = latest_at(frame.time, time, step)
         alarmed = np.append(faulty, False)[index]
         marked = np.flatnonzero(alarmed)

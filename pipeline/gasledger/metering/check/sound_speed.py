@@ -6,7 +6,7 @@ import numpy as np
 
 from gasledger.core.arrays import Floats, Ints
 from gasledger.core.gas.methods import prepare_gas
-from gasledger.metering.check.relations import SOUND_SPEED, relations_of
+from gasledger.metering.check.relations import SOUND_SPEED, restless_relations
 from gasledger.metering.check.survey import ANALYSIS, Channel, Survey
 from gasledger.metering.gas import LineGas
 from gasledger.metering.verdicts import Verdict
@@ -31,7 +31,7 @@ def computed_sound_speed(settings: Settings, line: LineGas) -> Floats | None:
 
 def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     run = channel.key[0]
-    for relation in relations_of(survey):
+    for relation in restless_relations(survey):
         if channel.key[1] == "meter" and (run, SOUND_SPEED) in relation.terms:
             # An estimated analysis is no better for being flagged, so only the run's own instruments excuse it.
             excused = survey.blocks_under_verdict((run, "pressure"), (run, "temperature"), channel.key)

@@ -1,13 +1,14 @@
 """What every check is given: one gas day's readings, and digests of the days before it."""
 
+import bisect
+import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from gasledger.core.arrays import Bools, Floats, Ints
+from gasledger.core.arrays import Bools, Floats, Ints, any_of
 from gasledger.core.instants import HOUR, SECOND
 from gasledger.metering.check.digest import Blocks, Digest, Habits, Series, column_medians, habits_of
 from gasledger.metering.instruments import Transmitter
@@ -65,6 +66,7 @@ class Survey:
     past: Sequence[Digest] = ()
     verdicts: list[Verdict] = field(default_factory=list)
     _kept: dict[Hashable, Any] = field(default_factory=dict)
+    _usual: dict[tuple[Key, int | None], Habits | None] = field(default_factory=dict)
 
     @property
     def blocks(self) -> Blocks:
@@ -91,29 +93,37 @@ class Survey:
         """A row for each day, today last, and a column for each block."""
 
         def table() -> Floats:
-            none = np.full(self.blocks.count, np.nan)
-            return np.array([digest.means.get(key, none) for digest in (*self.past, self.today)])
+            days, count = (*self.past, self.today), self.blocks.count
+            none = np.full(count, np.nan)
+            return np.concatenate([digest.means.get(key, none) for digest in days]).reshape(len(days), count)
 
         return self.keep(("means", key), table)
 
     def daily_habits(self, key: Key, before: int) -> Floats:
         """A row of `Habits` for each day that has any and lies before the day of a moment."""
 
-        def table() -> tuple[Ints, Floats]:
+        def table() -> tuple[list[int], Floats]:
             days = [digest for digest in (*self.past, self.today) if key in digest.habits]
-            return np.array([day.blocks.start for day in days]), np.array([day.habits[key] for day in days])
+            numbers = itertools.chain.from_iterable([day.habits[key] for day in days])
+            rows = np.fromiter(numbers, float, len(days) * len(Habits._fields)).reshape(-1, len(Habits._fields))
+            return [day.blocks.start for day in days], rows
 
         starts, rows = self.keep(("habits", key), table)
-        return rows[: max(np.searchsorted(starts, before, side="right") - 1, 0)].reshape(-1, len(Habits._fields))
+        return rows[: max(bisect.bisect_right(starts, before) - 1, 0)]
 
     def habits(self, key: Key, before: int | None = None) -> Habits | None:
         """The median over those days, by default all before today. Without any, the first day's own."""
-        rows = self.daily_habits(key, self.end if before is None else before)
+        if (key, before) not in self._usual:
+            rows = self.daily_habits(key, self.end if before is None else before)
+            self._usual[key, before] = self.keep(("usual", key, len(rows)), lambda: self._habits(key, rows))
+        return self._usual[key, before]
+
+    def _habits(self, key: Key, rows: Floats) -> Habits | None:
         if self.blocks.length > _SPARSE:
-            return self.keep(("usual", key, len(rows)), lambda: self._pooled_habits(key, len(rows)))
+            return self._pooled_habits(key, len(rows))
         if len(rows) == 0:
             return next((day.habits[key] for day in (*self.past, self.today) if key in day.habits), None)
-        return self.keep(("usual", key, len(rows)), lambda: Habits(*column_medians(rows).tolist()))
+        return Habits._make(column_medians(rows).tolist())
 
     def _pooled_habits(self, key: Key, days: int) -> Habits | None:
         """A day of a few readings has no habits of its own, so those of the first days are taken together."""
@@ -136,14 +146,14 @@ class Survey:
         return marked
 
     def blocks_within(self, start: int, end: int) -> Bools:
-        return (self._starts < end) & (self._starts + self.blocks.length > start)
+        return (self.blocks.starts < end) & (self.blocks.starts + self.blocks.length > start)
 
     def spans(self, blocks: Bools) -> Iterator[tuple[int, int]]:
         """The stretches of time of the marked blocks."""
         for first, last in runs_of(blocks):
             yield (
-                max(int(self._starts[first]), self.start),
-                min(int(self._starts[last - 1]) + self.blocks.length, self.end),
+                max(int(self.blocks.starts[first]), self.start),
+                min(int(self.blocks.starts[last - 1]) + self.blocks.length, self.end),
             )
 
     def trusted(self, key: Key) -> Series:
@@ -164,19 +174,19 @@ class Survey:
 
         return self.keep(("flow share", run), table)
 
-    @cached_property
-    def _starts(self) -> Ints:
-        return self.blocks.starts
-
 
 def runs_of(marked: Bools) -> list[tuple[int, int]]:
     """The first index of each unbroken run of marked elements, and the one after its last."""
+    if not any_of(marked):
+        return []
     first, last = run_bounds(marked)
     return list(zip(first.tolist(), last.tolist(), strict=True))
 
 
 def run_bounds(marked: Bools) -> tuple[Ints, Ints]:
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    padded = np.zeros(len(marked) + 2, bool)
+    padded[1:-1] = marked
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
     return edges[::2], edges[1::2]
 
 

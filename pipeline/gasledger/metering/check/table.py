@@ -60,8 +60,8 @@ def screen(survey: Survey, edition: int) -> None:
     for check in CHECKS:
         if check.edition <= edition and check.name not in survey.settings.checks.off:
             for channel in survey.channels.values():
-                if channel.role in check.reads:
-                    survey.verdicts += [v for v in list(check.judge(survey, channel)) if _matters(survey, v)]
+                if channel.role in check.reads and (found := list(check.judge(survey, channel))):
+                    survey.verdicts += [verdict for verdict in found if _matters(survey, verdict)]
     survey.verdicts = [replace(v, condemns=True) if _has_witness(survey, v) else v for v in survey.verdicts]
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasledger.core.arrays import Bools, Floats, Ints
+from gasledger.core.arrays import Bools, Floats, Ints, all_of, any_of, steps_of
 from gasledger.core.instants import SECOND
-from gasledger.metering.check.survey import runs_of
+from gasledger.metering.check.survey import run_bounds, runs_of
 
 # Without a known largest flow, a wrap may count this share of the rollover in one period, or this many times the
 # rate of the step before it.
@@ -41,7 +41,7 @@ class Totaliser:
     """For how long false readings may last. In edition 1 it is 0: only dips within `context` and single highs count."""
 
     def _wraps(self, time: Ints, total: Floats) -> Bools:
-        change = np.diff(total)
+        change = steps_of(total)
         if self.rollover is None:
             return np.zeros(len(change), bool)
         spans = np.diff(time)
@@ -57,6 +57,8 @@ class Totaliser:
 
     def false_readings(self, time: Ints, total: Floats) -> Bools:
         """Marks a dip from which the total soon returns, and a single reading that stands out above its neighbours."""
+        if all_of(total[1:] > total[:-1]):
+            return np.zeros(len(time), bool)
         if self.excursion:
             false = _false_zeros(total, self.jitter)
             false[~false] = self._excursions(time[~false], total[~false])
@@ -97,9 +99,14 @@ class Totaliser:
         false, counted, spans = np.zeros(len(time), bool), np.diff(total), np.diff(time)
         if counted.all():
             return false
-        for first, last in runs_of(counted == 0):
-            if first < _STEADY_STEPS or last + 2 >= len(time) or time[last + 2] - time[first] > self.excursion:
-                continue
+        firsts, lasts = run_bounds(counted == 0)
+        inner = (firsts >= _STEADY_STEPS) & (lasts + 2 < len(time))
+        firsts, lasts = firsts[inner], lasts[inner]
+        # Most pauses are those of a consumer, and are followed by no more than the step before them counted.
+        every = counted / spans
+        possible = (time[lasts + 2] - time[firsts] <= self.excursion) & (every[lasts] > _BURST * every[firsts - 1])
+        possible &= (every[lasts] > _BURST * every[lasts + 1]) & (every[firsts - 2] > 0) & (every[lasts + 1] > 0)
+        for first, last in zip(firsts[possible].tolist(), lasts[possible].tolist(), strict=True):
             beside = np.r_[first - _STEADY_STEPS : first, last + 1]
             rates = counted[beside] / spans[beside]
             # A coarse counter's steps repeat, and may well be none and then two.
@@ -112,7 +119,9 @@ class Totaliser:
 
     def steps(self, time: Ints, total: Floats) -> Steps:
         """After a small step back, counting resumes from the level before it, so that nothing is counted twice."""
-        change, wrap = np.diff(total), self._wraps(time, total)
+        change, wrap = steps_of(total), self._wraps(time, total)
+        if not any_of((change < 0) | (change >= (self.rollover or np.inf) - self.jitter)):
+            return Steps(change, wrap, wrap, wrap)
         if self.rollover is not None:
             # Jitter about zero looks like a whole turn.
             change = np.where(change >= self.rollover - self.jitter, change - self.rollover, change)

@@ -8,7 +8,15 @@ import numpy as np
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.instants import HOUR
 from gasledger.metering.check.digest import quantile
-from gasledger.metering.check.relations import SOUND_SPEED, Relation, brisk, is_vouched_for, log_ratio, relations_of
+from gasledger.metering.check.relations import (
+    SOUND_SPEED,
+    Relation,
+    brisk,
+    is_vouched_for,
+    log_ratio,
+    relations_of,
+    restless_relations,
+)
 from gasledger.metering.check.survey import Channel, Survey, runs_of
 from gasledger.metering.timeline import latest_at
 from gasledger.metering.verdicts import Key, Verdict, covered
@@ -96,7 +104,7 @@ def _may_be_switched(survey: Survey, relation: Relation, key: Key, moments: Ints
 
 def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     """Each relation is judged once, when its first term comes up."""
-    for relation in relations_of(survey):
+    for relation in restless_relations(survey):
         if next(iter(relation.terms)) != channel.key or relation.name == SOUND_SPEED:
             continue
         if relation.name == "parallel_run":

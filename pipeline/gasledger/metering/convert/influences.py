@@ -46,7 +46,7 @@ def influences_of(
             found += _of_instrument(table, owner, instrument, channel, inputs)
     found += _of_analysis(settings, analyses, inputs, gas_suffix)
 
-    if (of_tables := gas.table_uncertainty()) is not None:
+    if (of_tables := gas.table_uncertainty) is not None:
         # The tables are the same for every station, so they cancel in a balance.
         tables = Source("shared.iso6976_tables", "shared", COVERAGE_FACTOR)
         found.append(Influence(tables, "calorific_value", (COVERAGE_FACTOR * of_tables)[inputs.analysis]))

@@ -1,11 +1,9 @@
 """A totaliser's or volume corrector's archive. Each step between two readings is a sample of the mean flow in it."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from gasledger.core.arrays import Bools, Floats, Ints
-from gasledger.core.instants import DAY, FOREVER, SECOND, microseconds
+from gasledger.core.arrays import Bools, Floats, Ints, all_of, any_of, steps_of
+from gasledger.core.instants import DAY, SECOND, microseconds
 from gasledger.metering.check.digest import quantile
 from gasledger.metering.check.signals import IMPOSSIBLE_FLOW, OVERLOAD, meter_hold, under_alarm
 from gasledger.metering.check.totaliser import Totaliser, without_restarts
@@ -34,15 +32,18 @@ _CHANNELS = ("counter", "standard_counter")
 _WIDENING = 8
 # No device makes more standard volume than this of a cubic metre.
 _LARGEST_CONVERSION = 1000
+_NO_LAST_READING = "the total restarted without a reading at `resets_at`; what passed before is unknown"
 
 
 def read(window: Window, run: str, meter: CounterMeter) -> MeterSamples:
     counter = _totaliser(meter, window.edition)
     frame, false, usable, unknown = _read_to_both_ends(window, run, meter, counter)
-    until = np.minimum(np.append(frame.time[1:], FOREVER), frame.time + counter.period)
-    window.report(run, "bad_reading", "meter", "the counter's reading is bad", ~usable & ~false, frame.time, until)
-    cause = "the counter leaves its course and returns to it"
-    window.report(run, "bad_reading", "meter", cause, false, frame.time, until)
+    until = frame.time + counter.period
+    np.minimum(until[:-1], frame.time[1:], out=until[:-1])
+    if not all_of(usable):
+        window.report(run, "bad_reading", "meter", "the counter's reading is bad", ~usable & ~false, frame.time, until)
+        cause = "the counter leaves its course and returns to it"
+        window.report(run, "bad_reading", "meter", cause, false, frame.time, until)
     # A total is right whatever the device's alarms say about the moment.
     under_alarm(window, run, frame.time, until)
 
@@ -53,40 +54,42 @@ def read(window: Window, run: str, meter: CounterMeter) -> MeterSamples:
     jump = steps.counted > (counter.fastest or LARGEST_FLOW / SECOND) * np.maximum(spans, counter.period)
     reached = spans <= max(counter.longest_step, longest_bridge(meter))
     is_gap = spans > counter.longest_step
-    noticed = np.where(is_gap, end - counter.period, start)
-    reset = "the counter was reset" + ("" if meter.rollover else ", or has wrapped and needs its `rollover`")
-    for kind, cause, where in (
-        ("counter_wrap", "the counter has passed its rollover", steps.wrap),
-        ("counter_reset", f"{reset}; what passed meanwhile is unknown", steps.reset),
-        ("counter_backward", "the counter has stepped back a little", steps.backward),
-        ("out_of_range", OVERLOAD.format("flow") if meter.range else IMPOSSIBLE_FLOW, jump),
-    ):
-        window.report(run, kind, "meter", cause, where & reached, noticed, end)
+    lost = steps_of(unknown.cumsum()[usable]) > 0
+    if any_of(steps.wrap | steps.backward | (failed := steps.reset | jump | lost)):
+        noticed = np.where(is_gap, end - counter.period, start)
+        reset = "the counter was reset" + ("" if meter.rollover else ", or has wrapped and needs its `rollover`")
+        for kind, cause, where in (
+            ("counter_wrap", "the counter has passed its rollover", steps.wrap),
+            ("counter_reset", f"{reset}; what passed meanwhile is unknown", steps.reset),
+            ("counter_backward", "the counter has stepped back a little", steps.backward),
+            ("out_of_range", OVERLOAD.format("flow") if meter.range else IMPOSSIBLE_FLOW, jump),
+            ("counter_reset", _NO_LAST_READING, lost),
+        ):
+            window.report(run, kind, "meter", cause, where & reached, noticed, end)
 
-    lost = np.diff(np.cumsum(unknown)[usable]) > 0
-    cause = "the total restarted without a reading at `resets_at`; what passed before is unknown"
-    window.report(run, "counter_reset", "meter", cause, lost & reached, noticed, end)
-    known = np.flatnonzero(reached & ~steps.reset & ~jump & ~lost)
-    # A gap is cut into periods, each of which takes its own pressure, temperature and analysis.
-    periods = np.where(is_gap, counter.period, counter.longest_step)[known]
-    which, first, last = grid_within(start[known], end[known], periods, window.start, window.end)
-    step = known[which]
+    known = (reached & ~failed & (end > window.start) & (start < window.end)).nonzero()[0]
+    step, first, last = known, start[known], end[known]
+    if any_of(is_gap[known]):
+        # A gap is cut into periods, each of which takes its own pressure, temperature and analysis.
+        periods = np.where(is_gap, counter.period, counter.longest_step)[known]
+        which, first, last = grid_within(first, last, periods, window.start, window.end)
+        step = known[which]
     seconds = _in_service(window, run, start[step], end[step]) / SECOND
     samples = MeterSamples(first, last, steps.counted[step] / seconds, range_checked=True)
-    if np.isfinite(device := frame.values["standard_counter"][usable]).any():
-        rate = _device_steps(meter, counter, time, device)[step] / seconds
+    if any_of(np.isfinite(device := frame.values["standard_counter"][usable])):
+        rate = _device_steps(meter, window.edition, time, device)[step] / seconds
         samples.device_rate = np.where(rate < _LARGEST_CONVERSION * LARGEST_FLOW, rate, np.nan)
     spread = is_gap[step]
     unsteady, change = _unsteady(window, run, meter, samples, ~spread & (samples.signal > 0))
     told = np.zeros(len(step), bool)
-    if window.edition > 1 and samples.device_rate is not None and (spread | unsteady).any():
+    if window.edition > 1 and samples.device_rate is not None and any_of(spread | unsteady):
         samples.told = told_by_device(window, run, samples, spread | unsteady, start[step], end[step], _plain_steps)
         told = np.isfinite(samples.told.get("pressure", np.full(len(step), np.nan)))
-    if spread.any():
+    if any_of(spread):
         samples.estimates = [_spread(window, run, meter, samples, spread, spread & ~told, start[step], end[step])]
         cause = "what was counted across a gap is spread evenly over it"
         window.report(run, "substituted", "meter", cause, spread, first, last)
-    if (unsteady := unsteady & ~told).any():
+    if any_of(unsteady := unsteady & ~told):
         cause = "the pressure changes by more than `pressure_change_limit` within a step; that at its start is used"
         window.report(run, "substituted", "pressure", cause, unsteady, first, last)
         samples.estimates.append(estimate_of(run, "pressure", "step_start", unsteady, "pressure", change))
@@ -114,11 +117,12 @@ def _in_service(window: Window, run: str, start: Ints, end: Ints) -> Ints:
     return spans
 
 
-def _totaliser(meter: CounterMeter, edition: int) -> Totaliser:
-    fastest = max(map(abs, meter.range)) * meter.overload_limit / SECOND if meter.range else None
+def _totaliser(meter: CounterMeter, edition: int, *, of_device: bool = False) -> Totaliser:
+    fastest = max(map(abs, meter.range)) * meter.overload_limit / SECOND if meter.range and not of_device else None
     spans = microseconds(meter.sample_period), longest_step(meter), counter_context(meter)
     excursion = longest_excursion(meter, edition) if edition > 1 else 0
-    return Totaliser(*spans, meter.backward_limit, meter.rollover, fastest, excursion)
+    rollover = (of_device and meter.standard_rollover) or meter.rollover
+    return Totaliser(*spans, meter.backward_limit, rollover, fastest, excursion)
 
 
 def _totals(window: Window, run: str, meter: CounterMeter, back: int, ahead: int) -> tuple[Frame, Bools]:
@@ -146,14 +150,13 @@ def _read_to_both_ends(
         false[valid] = counter.false_readings(time[valid], total[valid])
         usable = valid & ~false
         # Those nearer to the frame's ends lack the neighbours by which to judge them.
-        sure = usable & (time >= window.start - step - further_back) & (time <= window.end + step + further_ahead)
-        if counter.excursion and further_back < COUNTER_MEMORY:
+        bounds = window.start - step - further_back, window.start + 1, window.end, window.end + step + further_ahead + 1
+        earliest, start, end, latest = time.searchsorted(bounds).tolist()
+        if counter.excursion and further_back < COUNTER_MEMORY and meter.resets_at is None:
             # Nor can a zero be judged without the total that came before it.
-            sure &= np.logical_or.accumulate(total > 0) | (meter.resets_at is not None)
-        is_enclosed = (
-            (time[sure] <= window.start).any(),
-            (time[usable & (time <= window.end + step + further_ahead)] >= window.end).any(),
-        )
+            counted = (total > 0).nonzero()[0]
+            earliest = max(earliest, counted[0] if len(counted) else len(total))
+        is_enclosed = any_of(usable[earliest:start]), any_of(usable[end:latest])
         wider_back = further_back if is_enclosed[0] else min(further_back * _WIDENING or DAY, bridge)
         wider_ahead = further_ahead if is_enclosed[1] else min(further_ahead * _WIDENING or DAY, bridge)
         if counter.excursion and further_back < COUNTER_MEMORY < wider_back:
@@ -163,9 +166,11 @@ def _read_to_both_ends(
         further_back, further_ahead = wider_back, wider_ahead
 
 
-def _device_steps(meter: CounterMeter, counter: Totaliser, time: Ints, total: Floats) -> Floats:
+def _device_steps(meter: CounterMeter, edition: int, time: Ints, total: Floats) -> Floats:
     """What the device's standard counter counts in each of our steps; NaN where that is unknown."""
-    device = replace(counter, rollover=meter.standard_rollover or meter.rollover, fastest=None)
+    device = _totaliser(meter, edition, of_device=True)
+    if all_of(total >= 0) and not any_of(device.false_readings(time, total)):
+        return device.steps(time, total).counted
     usable = np.flatnonzero(total >= 0)
     usable = usable[~device.false_readings(time[usable], total[usable])]
     counted, neighbours = np.full(len(time) - 1, np.nan), np.diff(usable) == 1
@@ -202,10 +207,10 @@ def _unsteady(
 ) -> tuple[Bools, Floats]:
     """A step is converted at the pressure of its start, which is a guess if the line was filled or vented in it."""
     transmitter = window.settings.runs[run].pressure
-    if transmitter is None or not counting.any():
+    if transmitter is None or not any_of(counting):
         return np.zeros(len(counting), bool), np.zeros(len(counting))
     ahead = window.aside(window.start, window.end + longest_step(meter) + 1)
     pressure = Condition(ahead, run, run, "pressure", transmitter)
-    first, last = pressure.measured_at(samples.time), pressure.measured_at(samples.until)
+    first, last = pressure.measured_at(np.concatenate((samples.time, samples.until))).reshape(2, -1)
     change = np.abs(last - first)
     return counting & (change > meter.pressure_change_limit * (first - pressure.lowest)), change

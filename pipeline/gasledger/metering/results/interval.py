@@ -65,12 +65,12 @@ class Interval:
     substituted_share: float = 0.0
     pressure_kpa: float | None = None
     temperature_degc: float | None = None
-    findings: list[Finding] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
     """Mean factors, diagnostics and substitutions, by name, as JSON can hold them."""
     budget: list[Line] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     revision: int = 0
     entry: int = 0
     """The ledger entry that recorded this revision; 0 for a result that is not in the ledger."""
     edition: int = EDITION
-    doubts: list[Doubt] = field(default_factory=list)

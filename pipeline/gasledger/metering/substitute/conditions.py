@@ -1,11 +1,12 @@
 """Pressure, temperature and other instruments' readings at the time of each flow sample."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gasledger.core.arrays import Bools, Floats, Ints
+from gasledger.core.arrays import Bools, Floats, Ints, all_of, any_of
 from gasledger.core.instants import DAWN, microseconds
 from gasledger.metering.check.frozen import frozen, moved_by
 from gasledger.metering.check.relations import FLOWING
@@ -48,16 +49,18 @@ class _Series:
     def latest(self, moments: Ints, max_age: int, idle: Bools | None = None) -> tuple[Floats, Ints]:
         """The latest usable value at or before each moment, or NaN, and its time. An idle run may well be steady."""
         found = self._latest(self.valid & ~self.frozen, moments, max_age)
-        if idle is not None and idle.any() and self.frozen.any():
+        if idle is not None and any_of(idle) and any_of(self.frozen):
             for column, steady in zip(found, self._latest(self.valid, moments[idle], max_age), strict=True):
                 column[idle] = steady
         return found
 
     def _latest(self, usable: Bools, moments: Ints, max_age: int) -> tuple[Floats, Ints]:
         usable = usable & ~self.condemned
-        time, values = (self.time, self.values) if usable.all() else (self.time[usable], self.values[usable])
+        time, values = (self.time, self.values) if all_of(usable) else (self.time[usable], self.values[usable])
         index = latest_at(time, moments, max_age)
-        return np.append(values, np.nan)[index], np.append(time, DAWN)[index]
+        if any_of(index < 0):
+            values, time = np.append(values, np.nan), np.append(time, DAWN)
+        return values[index], time[index]
 
 
 class Condition:
@@ -71,7 +74,7 @@ class Condition:
         meter = window.settings.runs[run].meter
         step, span = longest_step(meter), fault_span(instrument, meter.sample_period)
         self._series = series = self._read(window, channel, step + 2 * span)
-        if not series.valid.all():
+        if not all_of(series.valid):
             until = fault_ends(series.time, span)
             marked = np.isnan(series.values)
             window.report(owner, "bad_reading", channel, "the reading is marked as bad", marked, series.time, until)
@@ -102,12 +105,12 @@ class Condition:
             return self.measured_at(moments), []
         window, series, channel = self._window, self._series, self._channel
         values = series.latest(moments, self._max_age, idle)[0]
-        if series.frozen.any():
+        if any_of(series.frozen):
             stuck = np.append(series.frozen, False)[latest_at(series.time, moments, self._max_age)] & ~idle
             cause = "the reading has not changed for `frozen_after`"
             window.report(self._owner, "frozen", channel, cause, stuck, timeline.start, timeline.end)
 
-        if series.vented.any():
+        if any_of(series.vented):
             index = latest_at(series.time, moments, self._max_age)
             at_zero, quiet = np.append(series.vented, False)[index], still.copy()
             if survey:
@@ -155,7 +158,7 @@ class Condition:
             for repair in repairs:
                 yield repair._replace(values=repair.values[lacking] - zero, limit=repair.limit[lacking])
 
-        if not lacking.any():
+        if not any_of(lacking):
             return
         yield from learned([told] if told else [], 0.0)
         is_set = instrument.model_fields_set
@@ -215,15 +218,15 @@ class Condition:
         valid = _believable(instrument, self._channel, values)
         stuck = frozen(time, values, context // 2) & valid if context else np.zeros(len(values), bool)
         series = _Series(
-            time, values, valid, stuck, window.condemned((self._owner, channel), time), self._vented(values) & ~valid
+            time, values, valid, stuck, window.condemned((self._owner, channel), time), self._vented(values, valid)
         )
         return self._in_own_kind(series) if isinstance(instrument, PressureTransmitter) else series
 
-    def _vented(self, values: Floats) -> Bools:
+    def _vented(self, values: Floats, valid: Bools) -> Bools:
         low, high = self._instrument.range or (-1.0, 0.0)
         if self._window.edition < 2 or self.lowest == 0 or low != 0 or getattr(self._instrument, "limits", None):
             return np.zeros(len(values), bool)
-        return np.asarray(np.abs(values) <= _ZERO_ERROR * high)
+        return np.asarray((np.abs(values) <= _ZERO_ERROR * high) & ~valid)
 
     def _in_own_kind(self, series: _Series) -> _Series:
         """Converts the readings from beyond a dated change between gauge and absolute pressure."""
@@ -245,11 +248,11 @@ class Condition:
 
 
 def _lowest(instrument: Transmitter) -> float:
-    return -_ATMOSPHERE if getattr(instrument, "kind", "") == "gauge" else 0.0
+    return -_ATMOSPHERE if vars(instrument).get("kind") == "gauge" else 0.0
 
 
 def _believable(instrument: Transmitter, channel: str, values: Floats) -> Bools:
-    low, high = getattr(instrument, "limits", None) or instrument.range or (-np.inf, np.inf)
+    low, high = vars(instrument).get("limits") or instrument.range or (-np.inf, np.inf)
     if instrument.dimension == "fraction":
         return (values >= max(low, 0.0)) & (values <= min(high, 1.0))
     least, most = POSSIBLE[channel]
@@ -260,4 +263,4 @@ def _believable(instrument: Transmitter, channel: str, values: Floats) -> Bools:
 
 def _rounding(end: float) -> float:
     """An end that was written in another unit than the readings differs from them by up to this."""
-    return 1e-12 * abs(end) if np.isfinite(end) else 0.0
+    return 1e-12 * abs(end) if math.isfinite(end) else 0.0

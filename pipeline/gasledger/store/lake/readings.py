@@ -7,10 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasledger.core.arrays import Floats, Ints
-from gasledger.metering.readings import Frame, merge
+from gasledger.metering.readings import Frame, ReadingSource, merge
 from gasledger.store.lake.files import Lake
 from gasledger.store.lake.segments import Columns, Segment, read_segments
+
+# In rows.
+_THIN = 50_000
 
 
 class SegmentCache:
@@ -22,24 +24,19 @@ class SegmentCache:
         self._recent: OrderedDict[tuple[str, int], Columns] = OrderedDict()
         self._room = most_bytes
 
-    def read(self, lake: Lake, neighbours: Sequence[Segment], channels: Sequence[str]) -> tuple[Ints, list[Floats]]:
-        """As `read_segments`."""
-        parts = [self._get(lake, segment) for segment in neighbours]
-        if len(parts) == 1:
-            return parts[0][0], [parts[0][1][name] for name in channels]
-        columns = [np.concatenate([values[name] for _, values in parts]) for name in channels]
-        return np.concatenate([time for time, _ in parts]), columns
-
-    def _get(self, lake: Lake, segment: Segment) -> Columns:
-        key = segment.path, segment.row_group
-        if key in self.unwritten:
-            return self.unwritten[key]
-        if key not in self._recent:
-            time, columns = read_segments(lake, [segment], segment.channels)
-            self._recent[key] = time, dict(zip(segment.channels, columns, strict=True))
-            self._room -= _size(self._recent[key])
-        self._recent.move_to_end(key)
-        found = self._recent[key]
+    def read(self, lake: Lake, neighbours: Sequence[Segment], channels: Sequence[str]) -> list[Columns]:
+        """As `read_segments`, but with every channel."""
+        keys = [(segment.path, segment.row_group) for segment in neighbours]
+        lacking = {
+            k: s for k, s in zip(keys, neighbours, strict=True) if not (k in self._recent or k in self.unwritten)
+        }
+        if lacking:
+            read = read_segments(lake, list(lacking.values()), neighbours[0].channels)
+            self._recent.update(zip(lacking, read, strict=True))
+            self._room -= sum(map(_size, read))
+        for key in self._recent.keys() & keys:
+            self._recent.move_to_end(key)
+        found = [self.unwritten.get(key) or self._recent[key] for key in keys]
         while self._room < 0:
             self._room += _size(self._recent.popitem(last=False)[1])
         return found
@@ -52,11 +49,11 @@ def _size(columns: Columns) -> int:
 
 @dataclass(frozen=True)
 class Further:
-    """Says that the segments at hand are only those from `start` to `end`, and finds a run's in any other range."""
+    """Says that the segments at hand are only those from `start` to `end`, and finds those of any other range."""
 
     start: int
     end: int
-    find: Callable[[str, int, int], Sequence[Segment]]
+    find: Callable[[int, int], Sequence[Segment]]
 
 
 class LakeReadings:
@@ -67,16 +64,17 @@ class LakeReadings:
     ) -> None:
         self._lake = lake
         self._read = cache.read if cache else read_segments
-        self._further = further
-        self._by_run: dict[str, list[Segment]] = {}
-        for segment in segments:
-            self._by_run.setdefault(segment.run, []).append(segment)
+        self._segments, self._further = segments, further
+        self._far: tuple[int, int, Sequence[Segment]] | None = None
 
     def _within(self, run: str, start: int, end: int) -> list[Segment]:
-        further, segments = self._further, self._by_run.get(run, [])
-        if further and not (further.start <= start and end <= further.end):
-            segments = list(further.find(run, start, end))
-        return [s for s in segments if s.run == run and s.first_time < end and s.last_time >= start]
+        near, segments = self._further, self._segments
+        if near and not (near.start <= start and end <= near.end):
+            low, high, segments = self._far or (end, start, ())
+            if start < low or high < end:
+                low, high = min(low, start), max(high, end)
+                self._far = low, high, (segments := near.find(low, high))
+        return [s for s in segments if s.last_time >= start and s.first_time < end and s.run == run]
 
     def channels(self, run: str, start: int, end: int) -> set[str]:
         return {channel for segment in self._within(run, start, end) for channel in segment.channels}
@@ -86,9 +84,42 @@ class LakeReadings:
         alike = itertools.groupby(self._within(run, start, end), lambda s: (s.path, s.channels, s.streamed))
         for (_, held, streamed), neighbours in alike:
             if wanted := [channel for channel in channels if channel in held]:
-                time, columns = self._read(self._lake, list(neighbours), wanted)
-                first, last = np.searchsorted(time, [start, end])
-                if first < last:
-                    values = {name: column[first:last] for name, column in zip(wanted, columns, strict=True)}
-                    blocks.append(Frame(time[first:last], values, streamed=streamed))
+                parts = self._read(self._lake, list(neighbours), wanted)
+                for time, values in parts:
+                    first, last = 0, len(time)
+                    if last and (time[0] < start or time[-1] >= end):
+                        first, last = time.searchsorted([start, end])
+                    if first < last:
+                        own = {name: values[name][first:last] for name in wanted}
+                        blocks.append(Frame(time[first:last], own, streamed=streamed))
         return merge(blocks, channels, absent)
+
+
+class ThinReadings:
+    """Remembers frames of few rows, for a whole range at once: they cost far more to put together than to cut."""
+
+    def __init__(self, readings: ReadingSource, start: int, end: int) -> None:
+        self._readings, self._span = readings, (start, end)
+        self._frames: dict[tuple[str, tuple[str, ...], str], tuple[int, int, Frame]] = {}
+
+    def channels(self, run: str, start: int, end: int) -> set[str]:
+        return self._readings.channels(run, start, end)
+
+    def frame(self, run: str, channels: Sequence[str], start: int, end: int, absent: float = np.nan) -> Frame:
+        key = run, tuple(channels), str(absent)
+        if key not in self._frames:
+            low, high = start, end
+        else:
+            low, high, frame = self._frames[key]
+            if low <= start and end <= high:
+                return frame.within(start, end)
+            density = len(frame.time) / (high - low)
+            low, high = min(low, start, self._span[0]), max(high, end, self._span[1])
+            if density * (high - low) > _THIN:
+                return self._readings.frame(run, channels, start, end, absent)
+        frame = self._readings.frame(run, channels, low, high, absent)
+        if len(frame.time) <= _THIN and low < high:
+            self._frames[key] = low, high, frame
+        else:
+            self._frames.pop(key, None)
+        return frame.within(start, end)

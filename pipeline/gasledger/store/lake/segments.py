@@ -106,21 +106,21 @@ def _writer(path: str, schema: pa.Schema, station: str, run: str, dense: dict[st
     )
 
 
-def read_segments(lake: Lake, neighbours: Sequence[Segment], channels: Sequence[str]) -> tuple[Ints, list[Floats]]:
-    """The times and the named channels of segments that lie in one file."""
-    key = neighbours[0].path
+def read_segments(lake: Lake, neighbours: Sequence[Segment], channels: Sequence[str]) -> list[Columns]:
+    """The times and the named channels of each of some segments that lie in one file."""
+    key, groups = neighbours[0].path, [segment.row_group for segment in neighbours]
     try:
         with lake.filesystem.open_input_file(lake.path(key)) as source:
             file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=lake.folder is None)
-            groups = [segment.row_group for segment in neighbours]
             table = file.read_row_groups(groups, columns=["time", *channels], use_threads=False)
+            cuts = list(itertools.accumulate((file.metadata.row_group(n).num_rows for n in groups), initial=0))
     except (OSError, pa.ArrowInvalid, LakeError) as error:
         if moved := _where_now(lake, neighbours):
-            times, columns = zip(*(read_segments(lake, [segment], channels) for segment in moved), strict=True)
-            return np.concatenate(times), [np.concatenate(parts) for parts in zip(*columns, strict=True)]
+            return [columns for segment in moved for columns in read_segments(lake, [segment], channels)]
         remedy = "if it is lost or damaged, restore it from a backup"
         raise LakeError(f"the lake's file {key} cannot be read ({error}); {remedy}") from None
-    return to_numpy(table["time"], np.int64), [to_numpy(table[name], np.float64) for name in channels]
+    time, values = to_numpy(table["time"], np.int64), {name: to_numpy(table[name], np.float64) for name in channels}
+    return [(time[a:b], {name: column[a:b] for name, column in values.items()}) for a, b in itertools.pairwise(cuts)]
 
 
 def _where_now(lake: Lake, segments: Sequence[Segment]) -> list[Segment]:
