@@ -26,6 +26,7 @@ def who_takes_it(workspace, station, progress):
             os._exit(1)
     deadline = time.monotonic() + 60
     while station == "first" and not (folder / "fatal").exists() and time.monotonic() < deadline:
+        progress("waiting", 0, 1)
         time.sleep(0.05)
     return station, is_first
 

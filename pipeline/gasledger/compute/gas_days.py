@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Container, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 
 from sqlalchemy import Connection
 
-from gasledger.compute.revisions import record_results
+from gasledger.compute.revisions import Recorded, record_results
 from gasledger.compute.snapshot import Snapshot, take_snapshot
 from gasledger.core.instants import DAY, FOREVER, microseconds
 from gasledger.errors import GasledgerError
@@ -17,6 +18,7 @@ from gasledger.metering.results.interval import Interval
 from gasledger.station.calendar import ONE_DAY, Calendar, Period
 from gasledger.station.station import Station
 from gasledger.store.database import DatabaseError
+from gasledger.store.lake.published import publish_days
 from gasledger.store.ledger.billed import last_closed_day
 from gasledger.store.ledger.edits import active_edits
 from gasledger.store.ledger.station_files import recorded_station
@@ -52,8 +54,12 @@ def drain(
     until: int = FOREVER,
     go_on: GoOn = always,
     leave: Container[date] = (),
+    publishes: bool = False,
 ) -> ComputeReport:
-    """A day that fails stays queued, and holds up no other. So do the intervals from the boundary `until` on."""
+    """A day that fails stays queued, and holds up no other. So do the intervals from the boundary `until` on.
+
+    If it `publishes`, that is done at once for the days whose rows it has at hand. `publish` must see to the others.
+    """
     report = ComputeReport()
     with workspace.database.reading() as connection:
         days = [day for day in pending_days(connection, station_id, until) if day not in leave]
@@ -71,8 +77,15 @@ def drain(
             if isinstance(computed, GasledgerError) and len(stretch) == 1:
                 report.failures.append(f"gas day {stretch[0]}: {computed}")
                 report.failed_days.add(stretch[0])
-            elif isinstance(computed, GasledgerError) or (computed and not _commit(workspace, computed, until, report)):
+            elif isinstance(computed, GasledgerError) or (recorded := _commit(workspace, computed, until)) is None:
                 again += [[day] for day in stretch]
+            else:
+                for revisions, whole_days in recorded:
+                    report.revisions += revisions
+                    if publishes and whole_days:
+                        # A fault here must not hold up the ledger, and `publish` will meet it again.
+                        with suppress(OSError):
+                            publish_days(workspace.database, workspace.lake, station_id, whole_days)
             progress(f"{station_id}: computing", done := done + len(stretch), total)
         if done < total:
             report.is_cut_short = True
@@ -131,17 +144,19 @@ def _span(calendar: Calendar, works: Sequence[Work], until: int) -> tuple[int, i
     return whole_intervals(calendar, first, last)
 
 
-def _commit(workspace: Workspace, computed: _Computed, until: int, report: ComputeReport) -> bool:
-    """False if the results may be stale: the station file changed, or another worker took some of the work."""
-    snapshot, station = computed.snapshot, computed.snapshot.recorded
+def _commit(workspace: Workspace, computed: _Computed | None, until: int) -> list[Recorded] | None:
+    """None if the results may be stale: the station file changed, or another worker took some of the work."""
+    if computed is None:
+        return []
+    snapshot, station, recorded = computed.snapshot, computed.snapshot.recorded, []
     with workspace.database.writing(station.id) as connection:
         is_current = recorded_station(connection, station.id).text == station.text
         if not (is_current and finish(connection, station.id, computed.works, until)):
-            return False
+            return None
         for cause, works in itertools.groupby(computed.works, lambda work: work.cause):
             start, end = _span(station.calendar, list(works), until)
             results = [interval for interval in computed.results if start <= interval.start < end]
-            report.revisions += record_results(connection, station, (start, end), results, cause)
+            recorded.append(record_results(connection, station, (start, end), results, cause))
         retire_provisional(connection, station.id, (snapshot.start, snapshot.end))
         snapshot.keep_digests(connection)
-    return True
+    return recorded

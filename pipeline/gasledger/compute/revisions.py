@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
@@ -13,7 +14,7 @@ from gasledger.metering.results.columns import same_amount
 from gasledger.metering.results.interval import Interval
 from gasledger.metering.results.review import needs_a_look
 from gasledger.station.station import Station
-from gasledger.store.lake.published import mark_unpublished
+from gasledger.store.lake.published import Days, mark_unpublished
 from gasledger.store.ledger import chain
 from gasledger.store.ledger.billed import last_closed_day
 from gasledger.store.ledger.day_sums import refresh_day_sums
@@ -35,6 +36,12 @@ _ROUNDED_FIELDS = (
     "budget",
     "doubts",
 )
+
+
+class Recorded(NamedTuple):
+    revisions: int
+    whole_days: Days | None = None
+    """If every interval of the revised days is new, they can be published without being read back."""
 
 
 def differences(old: Interval, new: Interval) -> list[str]:
@@ -67,8 +74,8 @@ def _next_revision(old: Interval | None, new: Interval) -> Interval:
 
 def record_results(
     connection: Connection, station: Station, span: tuple[int, int], results: Sequence[Interval], cause: str
-) -> int:
-    """Make `results` the current intervals of a span, withdrawing any others. Returns the number of revisions."""
+) -> Recorded:
+    """Make `results` the current intervals of a span, withdrawing any others."""
     stored = {(old.run, old.start): (old, gone) for old, gone in latest_revisions(connection, station.id, *span)}
     revised, days = [], set[date]()
     current: dict[date, list[Interval]] = {}
@@ -84,6 +91,7 @@ def record_results(
     # Even without a revision: what holds a day also follows from the station file.
     doubtful = {interval.gas_day for interval in results if needs_a_look(interval)}
     if days:
+        revised.sort(key=attrgetter("start", "run"))
         rows = to_columns(revised + gone, [False] * len(revised) + [True] * len(gone))
         entry = chain.append(connection, station.id, "results", cause, {interval_revisions: rows})
     whole = intervals_by_day(connection, station.id, days | doubtful, current)
@@ -94,4 +102,5 @@ def record_results(
         for day in sorted(day for day in days if closed and day <= closed):
             propose_adjustment(connection, station.id, day, entry)
     refresh_items(connection, station, whole)
-    return len(revised) + len(gone)
+    is_whole = days and not gone and len(revised) == sum(len(whole[day]) for day in days)
+    return Recorded(len(revised) + len(gone), Days(sorted(days), entry, rows) if is_whole else None)

@@ -1,18 +1,20 @@
 """Shares a long `run` out among processes, station by station. Python's lock keeps threads from doing that."""
 
 import gc
+import math
 import multiprocessing
 import os
 import signal
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from gasledger.station.site.locations import is_remote
 from gasledger.store.workspace import Workspace
@@ -20,8 +22,8 @@ from gasledger.workers import CORES, Progress, no_progress
 
 Report = TypeVar("Report")
 
-# A process that is not forked takes about this long to start, so a shorter run gains nothing by one.
-_ALONE_S = 1.5
+# A shorter run gains nothing by another process. After it, all is loaded that a fork would have to load for itself.
+_ALONE_S = 0.5
 
 
 class Crew(Generic[Report]):
@@ -35,24 +37,25 @@ class Crew(Generic[Report]):
         self._waiting: deque[str] = deque()
         self._reports: dict[str, Report] = {}
         self._processes: list[BaseProcess] = []
-        self._is_over, self._starting = threading.Event(), threading.Lock()
         self._busy: set[threading.Thread] = set()
+        self._alone_until = math.inf
 
     def work_through(self, stations: Sequence[str], progress: Progress) -> list[Report]:
+        def recruit_and_tell(task: str, done: int, total: int) -> None:
+            # A progress bar has a thread, so it must not come before the fork.
+            if self._recruit_in_time():
+                progress(task, done, total)
+
         self._waiting.extend(stations)
-        size = min(CORES, len(stations) - 1) if CORES > 1 else 0
+        self._alone_until = time.monotonic() + _ALONE_S
         try:
-            station = self._next()
-            for line in self._forked(size) if size and self._can_fork() else [None] * size:
-                threading.Thread(target=self._keep_one_busy, args=(line,), daemon=True).start()
-            while station:
-                self._reports[station] = self._step(self._workspace, station, progress)
-                station = self._next()
+            while station := self._next():
+                self._recruit_in_time()
+                self._reports[station] = self._step(self._workspace, station, recruit_and_tell)
             for thread in list(self._busy):
                 thread.join()
         finally:
-            with self._starting:
-                self._is_over.set()
+            self._waiting.clear()
             for process in self._processes:
                 process.kill()
                 process.join()
@@ -65,45 +68,43 @@ class Crew(Generic[Report]):
             return self._waiting.popleft()
         return None
 
-    def _can_fork(self) -> bool:
-        """A copy of another thread's locks could never be released, and the clients of object stores have threads."""
-        settings = self._workspace.folder.settings
+    def _recruit_in_time(self) -> bool:
+        """Called between transactions. Tells whether the time has come."""
+        if time.monotonic() < self._alone_until:
+            return False
+        if self._alone_until > -math.inf and CORES > 1 and self._waiting:
+            self._recruit(min(CORES, len(self._waiting)))
+        self._alone_until = -math.inf
+        return True
+
+    def _recruit(self, size: int) -> None:
+        settings, database = self._workspace.folder.settings, self._workspace.database
+        # The copy of another thread's lock would never be released, and the clients of object stores have threads.
         is_local = not any(is_remote(place) for place in (settings.lake, settings.inbox))
-        return sys.platform == "linux" and threading.active_count() == 1 and is_local
-
-    def _forked(self, size: int) -> list[Connection]:
-        # No connection may be used on both sides of a fork.
-        self._workspace.database.close()
-        lines: list[Connection] = []
+        forks = sys.platform == "linux" and threading.active_count() == 1 and is_local
+        if forks:
+            # No connection may be used on both sides.
+            database.close()
+        context: Any = multiprocessing.get_context("fork" if forks else "spawn")
+        site, lines = (self._workspace.folder.root, database.url.render_as_string(hide_password=False)), []
         with suppress(OSError):
-            while len(lines) < size:
-                lines.append(self._start("fork"))
-        return lines
+            for _ in range(size):
+                ours, theirs = context.Pipe()
+                with theirs:
+                    process = context.Process(target=_serve, args=(theirs, self._step, *site), daemon=True)
+                    process.start()
+                self._processes.append(process)
+                lines.append(ours)
+        for line in lines:
+            threading.Thread(target=self._keep_busy, args=(line,), daemon=True).start()
 
-    def _start(self, method: str) -> Connection:
-        context, url = multiprocessing.get_context(method), self._workspace.database.url
-        ours, theirs = context.Pipe()
-        site = self._workspace.folder.root, url.render_as_string(hide_password=False)
-        with theirs:
-            process = context.Process(target=_serve, args=(theirs, self._step, *site), daemon=True)  # type: ignore[attr-defined]
-            process.start()
-        self._processes.append(process)
-        return ours
-
-    def _keep_one_busy(self, line: Connection | None) -> None:
-        with suppress(EOFError, OSError):
-            if line is None:
-                self._is_over.wait(_ALONE_S)
-                with self._starting:
-                    if self._is_over.is_set() or not self._waiting:
-                        return
-                    line = self._start("spawn")
-            with line:
-                line.recv()
-                self._busy.add(threading.current_thread())
-                while station := self._next():
-                    line.send(station)
-                    self._reports[station] = line.recv()
+    def _keep_busy(self, line: Connection) -> None:
+        with suppress(EOFError, OSError), line:
+            line.recv()
+            self._busy.add(threading.current_thread())
+            while station := self._next():
+                line.send(station)
+                self._reports[station] = line.recv()
 
 
 def _serve(line: Connection, step: Callable[[Workspace, str, Progress], object], root: Path, database: str) -> None:

@@ -56,7 +56,7 @@ def intake_report(station_id: str, intake: IntakeReport) -> RunReport:
 
 def compute_station(workspace: Workspace, station_id: str, progress: Progress = no_progress) -> RunReport:
     """Compute all that is pending, publish what changed, and tidy the lake."""
-    computed = drain(workspace, station_id, progress)
+    computed = drain(workspace, station_id, progress, publishes=True)
     publish(workspace.database, workspace.lake, station_id)
     report = RunReport(revisions=computed.revisions, refusals=_prefixed(f"{station_id}: ", computed.failures))
     return report + tidy_station(workspace, station_id)

@@ -1,10 +1,14 @@
 """Many rows of a table, column by column. SQLAlchemy's work on each row takes several times as long as SQLite's."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from sqlalchemy import Connection, Dialect, Select, Table
+
+from gasledger.core.instants import DAY
+from gasledger.station.calendar import to_datetime
+from gasledger.store.tables.base import Instant
 
 Columns = Mapping[str, Sequence[Any]]
 
@@ -23,23 +27,39 @@ def insert_columns(connection: Connection, table: Table, columns: Columns) -> No
         connection.execute(table.insert(), rows_of(columns))
         return
     statement, converters = _insertion(connection.dialect, table, tuple(columns))
-    values = [_converted(columns[name], convert) for name, convert in converters.items()]
+    values = [convert(columns[name]) for name, convert in converters.items()]
     connection.exec_driver_sql(statement, list(zip(*values, strict=True)))
 
 
 @lru_cache(maxsize=64)
 def _insertion(dialect: Dialect, table: Table, names: tuple[str, ...]) -> tuple[str, dict[str, Any]]:
-    """The statement, and in the order of its parameters what makes each fit for the driver."""
+    """The statement, and in the order of its parameters what makes each column fit for the driver."""
     compiled = table.insert().compile(dialect=dialect, column_keys=list(names))
     types = {name: table.c[name].type.dialect_impl(dialect) for name in compiled.positiontup or ()}
-    return str(compiled), {name: kind.bind_processor(dialect) for name, kind in types.items()}
+    converters = {name: partial(_converted, kind.bind_processor(dialect)) for name, kind in types.items()}
+    return str(compiled), converters | {name: _instants for name, kind in types.items() if isinstance(kind, Instant)}
 
 
-def _converted(values: Sequence[Any], convert: Callable[[Any], Any] | None) -> Sequence[Any]:
+def _converted(convert: Callable[[Any], Any] | None, values: Sequence[Any]) -> Sequence[Any]:
     if convert is None:
         return values
     distinct = {value: convert(value) for value in set(values)}
     return list(map(distinct.__getitem__, values))
+
+
+def _instants(values: Sequence[int | None]) -> list[str | None]:
+    """As SQLAlchemy writes them for SQLite."""
+    return [None if value is None else _date(value // DAY) + _clock(value % DAY) for value in values]
+
+
+@lru_cache(maxsize=128)
+def _date(day: int) -> str:
+    return f"{to_datetime(day * DAY).date()} "
+
+
+@lru_cache(maxsize=2048)
+def _clock(time: int) -> str:
+    return to_datetime(time).time().isoformat("microseconds")
 
 
 def select_columns(connection: Connection, query: Select[Any]) -> Columns:

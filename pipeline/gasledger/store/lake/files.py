@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from pyarrow import fs
 
@@ -103,11 +103,11 @@ class Lake:
         self.place_drafts({key: str(scratch)})
 
     @contextmanager
-    def drafts(self, contents: Mapping[str, Any]) -> Iterator[dict[str, str]]:
+    def drafts(self, contents: Mapping[str, bytes]) -> Iterator[dict[str, str]]:
         """The slow half of placing many small files: by key, scratch files that are on the disk."""
         _make_folder(self.scratch_folder)
-        folder = str(self.scratch_folder)
-        drafts = {key: f"{folder}/gasledger-{uuid.uuid4().hex}" for key in contents}
+        stem = f"{self.scratch_folder}/gasledger-{uuid.uuid4().hex[:-4]}"
+        drafts = {key: f"{stem}{number:04x}" for number, key in enumerate(contents)}
         try:
             with ExitStack() as stack:
                 files = [stack.enter_context(FileIO(path, "x")) for path in drafts.values()]
@@ -121,7 +121,8 @@ class Lake:
                 with suppress(FileNotFoundError):
                     os.unlink(path)  # noqa: PTH108
 
-    def place_drafts(self, scratches: Mapping[str, str]) -> None:
+    def place_drafts(self, scratches: dict[str, str]) -> None:
+        """Those that are moved are struck off."""
         if self.folder is None:
             for key, scratch in scratches.items():
                 fs.copy_files(scratch, self.path(key), fs.LocalFileSystem(), self.filesystem)
@@ -129,8 +130,9 @@ class Lake:
         folders = [self.folder / name for name in {key.rpartition("/")[0] for key in scratches}]
         for folder in folders:
             _make_folder(folder)
-        for key, scratch in scratches.items():
-            os.replace(scratch, self.path(key))  # noqa: PTH105
+        for key in list(scratches):
+            os.replace(scratches[key], self.path(key))  # noqa: PTH105
+            del scratches[key]
         for folder in folders:
             _sync_folder(folder)
 

@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import date
 from pathlib import PurePosixPath
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +23,7 @@ from gasledger.station.calendar import Period
 from gasledger.store.columns import Columns
 from gasledger.store.database import Database
 from gasledger.store.lake.files import Lake
+from gasledger.store.lake.parquet import small_files
 from gasledger.store.ledger import chain
 from gasledger.store.ledger.intervals import current_columns, figure_columns, to_columns
 from gasledger.store.tables.accounts import day_sums
@@ -50,6 +52,14 @@ SCHEMAS = {
 }
 
 
+class Days(NamedTuple):
+    """The current rows of some gas days as the ledger stood at an entry, in order of time and run."""
+
+    days: Sequence[date]
+    entry: int
+    rows: Columns
+
+
 def mark_unpublished(connection: Connection, station: str, days: Collection[date]) -> None:
     if days:
         _unmark(connection, station, days)
@@ -67,38 +77,35 @@ def publish(database: Database, lake: Lake, station: str) -> int:
     for _, of_month in itertools.groupby(days, lambda day: day.replace(day=1)):
         for _, neighbours in itertools.groupby(enumerate(of_month), lambda pair: pair[1].day - pair[0]):
             together = [day for _, day in neighbours]
-            while not _publish(database, lake, station, together):
+            while not publish_days(database, lake, station, _current(database, station, together)):
                 pass
     return len(days)
 
 
-def _publish(database: Database, lake: Lake, station: str, days: Sequence[date]) -> bool:
-    """The files are written outside any lock. False if a day was revised meanwhile."""
+def _current(database: Database, station: str, days: Sequence[date]) -> Days:
     with database.reading() as connection:
         entry = chain.head(connection, station).entry
-        stored = current_columns(connection, station, Period(days[0], days[-1]))
-    tables = _tables(station, days, stored)
-    contents = {key: _encoded(table) for key, table in tables.items() if len(table)}
+        return Days(days, entry, current_columns(connection, station, Period(days[0], days[-1])))
+
+
+def publish_days(database: Database, lake: Lake, station: str, current: Days) -> bool:
+    """The files are written outside any lock. False if a day was revised meanwhile."""
+    contents, days = {}, current.days
+    for name, (table, cuts) in _tables(station, days, current.rows).items():
+        filled = [day for day, span in zip(days, itertools.pairwise(cuts), strict=True) if span[0] < span[1]]
+        files = small_files(table, sorted(set(cuts)), _FILTERED_BY) if filled else ()
+        contents |= {_key(name, station, day): content for day, content in zip(filled, files, strict=True)}
     # Under the station's lock, so that an older state can never replace a newer one. If a power cut undoes the
     # commit, the days are merely published again.
     with lake.drafts(contents) as drafts, database.writing(station, durable=False) as connection:
-        revised = day_sums.c.station == station, day_sums.c.gas_day.in_(days), day_sums.c.entry > entry
+        revised = day_sums.c.station == station, day_sums.c.gas_day.in_(days), day_sums.c.entry > current.entry
         if connection.scalar(select(day_sums.c.entry).where(*revised).limit(1)):
             return False
-        for key in tables.keys() - drafts.keys():
+        for key in {_key(name, station, day) for name in SCHEMAS for day in days} - drafts.keys():
             lake.remove(key)
         lake.place_drafts(drafts)
         _unmark(connection, station, days)
     return True
-
-
-def _encoded(table: pa.Table) -> pa.Buffer:
-    # In so small a file, zstd, dictionaries, Arrow's own schema and all statistics would double the time and the size.
-    sink = pa.BufferOutputStream()
-    pq.write_table(
-        table, sink, compression="snappy", use_dictionary=False, write_statistics=_FILTERED_BY, store_schema=False
-    )
-    return sink.getvalue()
 
 
 def _folder(name: str, station: str) -> str:
@@ -107,7 +114,7 @@ def _folder(name: str, station: str) -> str:
 
 
 def _key(name: str, station: str, day: date) -> str:
-    return f"{_folder(name, station)}/month={day:%Y-%m}/{day}.parquet"
+    return f"{_folder(name, station)}/month={day.isoformat()[:7]}/{day}.parquet"
 
 
 def published_files(lake: Lake, station: str) -> dict[str, date | None]:
@@ -124,8 +131,8 @@ def published_files(lake: Lake, station: str) -> dict[str, date | None]:
 
 def difference(lake: Lake, station: str, day: date, intervals: Sequence[Interval]) -> str | None:
     """The first thing in which a gas day's files are not what `publish` would write."""
-    stored = {**to_columns(intervals), "station": [station] * len(intervals)}
-    for key, right in _tables(station, [day], stored).items():
+    for name, (right, _) in _tables(station, [day], to_columns(intervals)).items():
+        key = _key(name, station, day)
         if not lake.exists(key):
             problem = "is missing" if len(right) else None
         else:
@@ -155,9 +162,10 @@ def _table_difference(found: pa.Table, right: pa.Table) -> str | None:
     return None
 
 
-def _tables(station: str, days: Sequence[date], stored: Columns) -> dict[str, pa.Table]:
-    """By key, from rows of the ledger in order of gas day."""
+def _tables(station: str, days: Sequence[date], stored: Columns) -> dict[str, tuple[pa.Table, list[int]]]:
+    """From the rows of some days. With each table come the rows at which its days begin, and then its end."""
     figures = {**figure_columns(stored), "start": stored["start_time"], "end": stored["end_time"]}
+    figures["station"] = [station] * len(stored["run"])
     intervals = [list_array(figures[field.name], field.type) for field in SCHEMAS["intervals"]]
     budgets = from_json(f"[{','.join(stored['budget'])}]")
     counts, keys = list(map(len, budgets)), len(_KEY_FIELDS)
@@ -165,11 +173,9 @@ def _tables(station: str, days: Sequence[date], stored: Columns) -> dict[str, pa
     cells = list(itertools.chain.from_iterable(itertools.chain.from_iterable(budgets)))
     lines = [take(array, of_line) for array in intervals[:keys]]
     lines += [list_array(cells[n :: len(kinds)], kind) for n, kind in enumerate(kinds)]
-    first_rows = {"intervals": range(len(counts) + 1), "budgets": [0, *itertools.accumulate(counts)]}
-    found = {}
-    for (name, schema), arrays in zip(SCHEMAS.items(), (intervals, lines), strict=True):
-        table = pa.Table.from_arrays(arrays, schema=schema)
-        for day in days:
-            first, last = (first_rows[name][find(stored["gas_day"], day)] for find in (bisect_left, bisect_right))
-            found[_key(name, station, day)] = table.slice(first, last - first)
-    return found
+    cuts, first_lines = [bisect_left(stored["gas_day"], day) for day in days], [0, *itertools.accumulate(counts)]
+    cuts.append(len(counts))
+    return {
+        "intervals": (pa.Table.from_arrays(intervals, schema=SCHEMAS["intervals"]), cuts),
+        "budgets": (pa.Table.from_arrays(lines, schema=SCHEMAS["budgets"]), [first_lines[cut] for cut in cuts]),
+    }

@@ -62,7 +62,8 @@ def to_columns(intervals: Sequence[Interval], withdrawn: Sequence[bool] | None =
         **{name: list(map(itemgetter(n), references)) for n, name in enumerate(REFERENCE_COLUMNS)},
         "findings": as_json(findings),
         "details": as_json([dict(sorted(details.items())) for details in column("details")]),
-        "budget": as_json(column("budget")),
+        # A plain tuple is written in a third of the time of a named one.
+        "budget": as_json([list(map(tuple, lines)) for lines in column("budget")]),
         "edition": [edition if edition > 1 else None for edition in column("edition")],
         "doubts": [_to_json(doubts) if doubts else None for doubts in column("doubts")],
     }
