@@ -9,7 +9,7 @@ from functools import partial
 
 from sqlalchemy import Connection
 
-from gasledger.compute.revisions import Recorded, record_results
+from gasledger.compute.revisions import Recorded, Revisions, record_revisions, revisions_for
 from gasledger.compute.snapshot import Snapshot, take_snapshot
 from gasledger.core.instants import DAY, FOREVER, microseconds
 from gasledger.errors import GasledgerError
@@ -19,6 +19,7 @@ from gasledger.station.calendar import ONE_DAY, Calendar, Period
 from gasledger.station.station import Station
 from gasledger.store.database import DatabaseError
 from gasledger.store.lake.published import publish_days
+from gasledger.store.ledger import chain
 from gasledger.store.ledger.billed import last_closed_day
 from gasledger.store.ledger.edits import active_edits
 from gasledger.store.ledger.station_files import recorded_station
@@ -28,7 +29,7 @@ from gasledger.store.workspace import Workspace
 from gasledger.workers import GoOn, Progress, always, no_progress, ordered_map
 
 # Days with few samples cost little but their queries and their commit, so they share those.
-_SAMPLES_AT_ONCE, _INTERVALS_AT_ONCE = 40_000, 1000
+_SAMPLES_AT_ONCE, _INTERVALS_AT_ONCE = 40_000, 2200
 
 
 @dataclass
@@ -98,7 +99,7 @@ def _days_at_once(station: Station) -> int:
     runs = station.epochs[-1].settings.runs.values()
     samples = sum(DAY / microseconds(run.meter.sample_period) for run in runs)
     intervals = len(runs) * DAY / station.calendar.interval
-    return max(int(min(_SAMPLES_AT_ONCE / samples, _INTERVALS_AT_ONCE / intervals, 62)), 1)
+    return max(int(min(_SAMPLES_AT_ONCE / samples, _INTERVALS_AT_ONCE / intervals, 92)), 1)
 
 
 def _stretches(connection: Connection, station: Station, days: Sequence[date]) -> Iterator[list[date]]:
@@ -148,15 +149,27 @@ def _commit(workspace: Workspace, computed: _Computed | None, until: int) -> lis
     """None if the results may be stale: the station file changed, or another worker took some of the work."""
     if computed is None:
         return []
-    snapshot, station, recorded = computed.snapshot, computed.snapshot.recorded, []
+    snapshot, station, recorded = computed.snapshot, computed.snapshot.recorded, list[Recorded]()
+    causes = [
+        (cause, _span(station.calendar, list(works), until))
+        for cause, works in itertools.groupby(computed.works, lambda work: work.cause)
+    ]
+
+    def revisions_in(connection: Connection, span: tuple[int, int]) -> Revisions:
+        results = [interval for interval in computed.results if span[0] <= interval.start < span[1]]
+        return revisions_for(connection, station.id, span, results)
+
+    # SQLite has one lock for all stations, so as much as can be is done before it is taken.
+    with workspace.database.reading() as connection:
+        head, first = chain.head(connection, station.id), revisions_in(connection, causes[0][1])
     with workspace.database.writing(station.id) as connection:
         is_current = recorded_station(connection, station.id).text == station.text
         if not (is_current and finish(connection, station.id, computed.works, until)):
             return None
-        for cause, works in itertools.groupby(computed.works, lambda work: work.cause):
-            start, end = _span(station.calendar, list(works), until)
-            results = [interval for interval in computed.results if start <= interval.start < end]
-            recorded.append(record_results(connection, station, (start, end), results, cause))
+        for cause, span in causes:
+            is_fresh = not recorded and chain.head(connection, station.id) == head
+            revisions = first if is_fresh else revisions_in(connection, span)
+            recorded.append(record_revisions(connection, station, revisions, cause))
         retire_provisional(connection, station.id, (snapshot.start, snapshot.end))
         snapshot.keep_digests(connection)
     return recorded

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -14,10 +14,11 @@ from gasledger.metering.results.columns import same_amount
 from gasledger.metering.results.interval import Interval
 from gasledger.metering.results.review import needs_a_look
 from gasledger.station.station import Station
+from gasledger.store.columns import Columns
 from gasledger.store.lake.published import Days, mark_unpublished
 from gasledger.store.ledger import chain
 from gasledger.store.ledger.billed import last_closed_day
-from gasledger.store.ledger.day_sums import refresh_day_sums
+from gasledger.store.ledger.day_sums import DaySums, keep_day_sums, sums_to_keep
 from gasledger.store.ledger.intervals import intervals_by_day, latest_revisions, to_columns
 from gasledger.store.ledger.review import refresh_items
 from gasledger.store.tables.ledger import interval_revisions
@@ -36,6 +37,7 @@ _ROUNDED_FIELDS = (
     "budget",
     "doubts",
 )
+_compared = attrgetter("quantities", *_EXACT_FIELDS, *_ROUNDED_FIELDS)
 
 
 class Recorded(NamedTuple):
@@ -46,6 +48,8 @@ class Recorded(NamedTuple):
 
 def differences(old: Interval, new: Interval) -> list[str]:
     """The names of what differs between two results for one interval, noise aside."""
+    if _compared(old) == _compared(new):
+        return []
     names = [name for name, amount in old.quantities.items() if not same_amount(amount, new.quantities[name])]
     names += [name for name in _EXACT_FIELDS if getattr(old, name) != getattr(new, name)]
     return names + [name for name in _ROUNDED_FIELDS if not _close(getattr(old, name), getattr(new, name))]
@@ -72,14 +76,27 @@ def _next_revision(old: Interval | None, new: Interval) -> Interval:
     return replace(new, revision=old.revision + 1, quantities=new.quantities | kept)
 
 
-def record_results(
-    connection: Connection, station: Station, span: tuple[int, int], results: Sequence[Interval], cause: str
-) -> Recorded:
-    """Make `results` the current intervals of a span, withdrawing any others."""
-    stored = {(old.run, old.start): (old, gone) for old, gone in latest_revisions(connection, station.id, *span)}
+@dataclass(frozen=True)
+class Revisions:
+    """What it takes to make some results the current intervals of a span, and to withdraw any others."""
+
+    rows: Columns
+    withdrawals: int
+    current: dict[date, list[Interval]]
+    """The span's intervals once that is done."""
+    sums: dict[date, DaySums]
+    """Of those, for each day that is revised."""
+    doubtful: set[date]
+
+
+def revisions_for(
+    connection: Connection, station: str, span: tuple[int, int], results: Sequence[Interval]
+) -> Revisions:
+    """Needs no lock, and holds until the ledger's next entry."""
+    stored = {(old.run, old.start): (old, gone) for old, gone in latest_revisions(connection, station, *span)}
     revised, days = [], set[date]()
     current: dict[date, list[Interval]] = {}
-    for new in results:
+    for new in sorted(results, key=attrgetter("start", "run")):
         old, withdrawn = stored.pop((new.run, new.start), (None, False))
         if old is None or withdrawn or differences(old, new):
             days.update((new.gas_day, (old or new).gas_day))
@@ -88,19 +105,25 @@ def record_results(
         current.setdefault(old.gas_day, []).append(old)
     gone = [replace(old, revision=old.revision + 1) for old, withdrawn in stored.values() if not withdrawn]
     days.update(old.gas_day for old in gone)
+    rows = to_columns(revised + gone, [False] * len(revised) + [True] * len(gone)) if days else {}
+    sums = {day: sums_to_keep(current.get(day, [])) for day in sorted(days)}
+    return Revisions(rows, len(gone), current, sums, {each.gas_day for each in results if needs_a_look(each)})
+
+
+def record_revisions(connection: Connection, station: Station, revisions: Revisions, cause: str) -> Recorded:
+    rows, days, current = revisions.rows, list(revisions.sums), revisions.current
+    entry = chain.append(connection, station.id, "results", cause, {interval_revisions: rows}) if days else 0
+    whole = intervals_by_day(connection, station.id, revisions.doubtful.union(days), current)
     # Even without a revision: what holds a day also follows from the station file.
-    doubtful = {interval.gas_day for interval in results if needs_a_look(interval)}
-    if days:
-        revised.sort(key=attrgetter("start", "run"))
-        rows = to_columns(revised + gone, [False] * len(revised) + [True] * len(gone))
-        entry = chain.append(connection, station.id, "results", cause, {interval_revisions: rows})
-    whole = intervals_by_day(connection, station.id, days | doubtful, current)
-    if days:
-        mark_unpublished(connection, station.id, days)
-        refresh_day_sums(connection, station.id, {day: whole[day] for day in days})
-        closed = last_closed_day(connection, station.id)
-        for day in sorted(day for day in days if closed and day <= closed):
-            propose_adjustment(connection, station.id, day, entry)
     refresh_items(connection, station, whole)
-    is_whole = days and not gone and len(revised) == sum(len(whole[day]) for day in days)
-    return Recorded(len(revised) + len(gone), Days(sorted(days), entry, rows) if is_whole else None)
+    if not days:
+        return Recorded(0)
+    mark_unpublished(connection, station.id, days)
+    beyond_the_span = {day: sums_to_keep(whole[day]) for day in days if len(whole[day]) != len(current.get(day, ()))}
+    keep_day_sums(connection, station.id, entry, revisions.sums | beyond_the_span)
+    closed = last_closed_day(connection, station.id)
+    for day in (day for day in days if closed and day <= closed):
+        propose_adjustment(connection, station.id, day, entry)
+    count = len(rows["run"])
+    is_whole = not revisions.withdrawals and count == sum(len(whole[day]) for day in days)
+    return Recorded(count, Days(days, entry, rows) if is_whole else None)

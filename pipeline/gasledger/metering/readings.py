@@ -28,7 +28,7 @@ class Frame:
     """From a broker or a device. These say things again unasked, whereas a person who sends a file means it."""
 
     def within(self, start: int, end: int) -> "Frame":
-        rows, disputed = slice(*self.time.searchsorted([start, end])), self.disputed
+        rows, disputed = slice(self.time.searchsorted(start), self.time.searchsorted(end)), self.disputed
         if len(disputed):
             disputed = disputed[slice(*disputed.searchsorted([start, end]))]
         return Frame(self.time[rows], {name: column[rows] for name, column in self.values.items()}, disputed)

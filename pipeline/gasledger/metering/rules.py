@@ -44,6 +44,7 @@ class Rules:
     """The stretches that edits cover."""
     recall: Recall | None = None
     _digests: dict[tuple[int, int], Digest | None] = field(default_factory=dict)
+    _last: Survey | None = None
     _day_starts: dict[int, int] = field(default_factory=dict)
 
     @property
@@ -61,6 +62,9 @@ class Rules:
         if is_own:
             self._digest(start, survey.end, lambda: survey.today, is_at_hand=True)
         survey.past = self._past(start, survey.settings)
+        if self._last:
+            survey.follow(self._last)
+        self._last = survey
         screen(survey, self.edition)
         for window in windows:
             window.verdicts = survey.verdicts

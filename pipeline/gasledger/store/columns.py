@@ -1,10 +1,11 @@
 """Many rows of a table, column by column. SQLAlchemy's work on each row takes several times as long as SQLite's."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Dialect, Select, Table
+from sqlalchemy import Connection, Dialect, Float, Select, Table
+from sqlalchemy.types import TypeEngine
 
 from gasledger.core.instants import DAY
 from gasledger.station.calendar import to_datetime
@@ -36,15 +37,16 @@ def _insertion(dialect: Dialect, table: Table, names: tuple[str, ...]) -> tuple[
     """The statement, and in the order of its parameters what makes each column fit for the driver."""
     compiled = table.insert().compile(dialect=dialect, column_keys=list(names))
     types = {name: table.c[name].type.dialect_impl(dialect) for name in compiled.positiontup or ()}
-    converters = {name: partial(_converted, kind.bind_processor(dialect)) for name, kind in types.items()}
-    return str(compiled), converters | {name: _instants for name, kind in types.items() if isinstance(kind, Instant)}
+    return str(compiled), {name: _converter(kind, dialect) for name, kind in types.items()}
 
 
-def _converted(convert: Callable[[Any], Any] | None, values: Sequence[Any]) -> Sequence[Any]:
-    if convert is None:
-        return values
-    distinct = {value: convert(value) for value in set(values)}
-    return list(map(distinct.__getitem__, values))
+def _converter(kind: TypeEngine[Any], dialect: Dialect) -> Callable[[Sequence[Any]], Sequence[Any]]:
+    convert = None if isinstance(kind, Float) else kind.bind_processor(dialect)
+
+    def each(values: Sequence[Any]) -> Sequence[Any]:
+        return list(map({value: convert(value) for value in set(values)}.get, values)) if convert else values
+
+    return _instants if isinstance(kind, Instant) else each
 
 
 def _instants(values: Sequence[int | None]) -> list[str | None]:

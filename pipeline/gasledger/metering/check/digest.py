@@ -78,7 +78,7 @@ class Series:
         return float(self.values[index]) if index >= 0 and moment - self.time.item(index) <= max_age else np.nan
 
     def since(self, moment: int) -> "Series":
-        first = int(np.searchsorted(self.time, moment))
+        first = self.time.searchsorted(moment)
         return Series(self.time[first:], self.values[first:], self.follows[first:])
 
     def excerpt(self, block: int, changes: Floats, large: float) -> "Series":

@@ -20,7 +20,11 @@ _LEVERAGE = 0.6
 
 def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     run, name = channel.key
-    if name != "meter" or channel.has_set("profile_factor_limit", "symmetry_limit", "crossflow_limit"):
+    if (
+        name != "meter"
+        or "paths" not in vars(channel.settings)
+        or channel.has_set("profile_factor_limit", "symmetry_limit", "crossflow_limit")
+    ):
         return
     paths = [(run, PATH_RATIO.format(n)) for n in range(1, len(getattr(channel.settings, "paths", ())) + 1)]
     if len(paths) < 2 or not survey.knows(paths[0]):

@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+import operator
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
@@ -66,6 +67,9 @@ class Survey:
     past: Sequence[Digest] = ()
     verdicts: list[Verdict] = field(default_factory=list)
     _kept: dict[Hashable, Any] = field(default_factory=dict)
+    _series: dict[Key, Series] = field(default_factory=dict)
+    _means: dict[Key, Floats] = field(default_factory=dict)
+    _habits: dict[Key, tuple[list[int], Floats]] = field(default_factory=dict)
     _usual: dict[tuple[Key, int | None], Habits | None] = field(default_factory=dict)
 
     @property
@@ -79,46 +83,58 @@ class Survey:
         found: Found = self._kept[name]
         return found
 
+    def follow(self, last: "Survey") -> None:
+        """Where that was of the day before, its tables need only be moved on by a day."""
+        days = (*last.past, last.today)
+        gone = len(days) - len(self.past)
+        if not self.past or gone < 0 or not all(map(operator.is_, days[gone:], self.past)):
+            return
+        since, today = self.past[0].blocks.start, self.today
+        for key, table in last._means.items():
+            if key in today.means:
+                self._means[key] = np.concatenate((table[gone:], today.means[key][None]))
+        for key, (starts, rows) in last._habits.items():
+            if key in today.habits:
+                first = bisect.bisect_left(starts, since)
+                self._habits[key] = (
+                    [*starts[first:], today.blocks.start],
+                    np.concatenate((rows[first:], [today.habits[key]])),
+                )
+        for key, series in last._series.items():
+            if key in self.channels and last.today.excerpts.get(key) is last.channels[key].series:
+                self._series[key] = Series.joined([series.since(since), self.channels[key].series])
+
     def series(self, key: Key) -> Series:
         """The excerpts of the past, and then today's readings."""
-
-        def join() -> Series:
-            return Series.joined(
-                [*(d.excerpts[key] for d in self.past if key in d.excerpts), self.channels[key].series]
-            )
-
-        return self.keep(("series", key), join)
+        if key not in self._series:
+            excerpts = [day.excerpts[key] for day in self.past if key in day.excerpts]
+            self._series[key] = Series.joined([*excerpts, self.channels[key].series])
+        return self._series[key]
 
     def means(self, key: Key) -> Floats:
         """A row for each day, today last, and a column for each block."""
-
-        def table() -> Floats:
-            days, count = (*self.past, self.today), self.blocks.count
-            none = np.full(count, np.nan)
-            return np.concatenate([digest.means.get(key, none) for digest in days]).reshape(len(days), count)
-
-        return self.keep(("means", key), table)
+        if key not in self._means:
+            days, none = (*self.past, self.today), np.full(self.blocks.count, np.nan)
+            self._means[key] = np.concatenate([day.means.get(key, none) for day in days]).reshape(len(days), -1)
+        return self._means[key]
 
     def daily_habits(self, key: Key, before: int) -> Floats:
         """A row of `Habits` for each day that has any and lies before the day of a moment."""
-
-        def table() -> tuple[list[int], Floats]:
-            days = [digest for digest in (*self.past, self.today) if key in digest.habits]
-            numbers = itertools.chain.from_iterable([day.habits[key] for day in days])
-            rows = np.fromiter(numbers, float, len(days) * len(Habits._fields)).reshape(-1, len(Habits._fields))
-            return [day.blocks.start for day in days], rows
-
-        starts, rows = self.keep(("habits", key), table)
+        if key not in self._habits:
+            days = [day for day in (*self.past, self.today) if key in day.habits]
+            numbers = np.fromiter(itertools.chain.from_iterable([day.habits[key] for day in days]), float)
+            self._habits[key] = [day.blocks.start for day in days], numbers.reshape(-1, len(Habits._fields))
+        starts, rows = self._habits[key]
         return rows[: max(bisect.bisect_right(starts, before) - 1, 0)]
 
     def habits(self, key: Key, before: int | None = None) -> Habits | None:
         """The median over those days, by default all before today. Without any, the first day's own."""
         if (key, before) not in self._usual:
             rows = self.daily_habits(key, self.end if before is None else before)
-            self._usual[key, before] = self.keep(("usual", key, len(rows)), lambda: self._habits(key, rows))
+            self._usual[key, before] = self.keep(("usual", key, len(rows)), lambda: self._usual_habits(key, rows))
         return self._usual[key, before]
 
-    def _habits(self, key: Key, rows: Floats) -> Habits | None:
+    def _usual_habits(self, key: Key, rows: Floats) -> Habits | None:
         if self.blocks.length > _SPARSE:
             return self._pooled_habits(key, len(rows))
         if len(rows) == 0:

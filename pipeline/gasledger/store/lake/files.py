@@ -5,7 +5,7 @@ import os
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
@@ -109,12 +109,10 @@ class Lake:
         stem = f"{self.scratch_folder}/gasledger-{uuid.uuid4().hex[:-4]}"
         drafts = {key: f"{stem}{number:04x}" for number, key in enumerate(contents)}
         try:
-            with ExitStack() as stack:
-                files = [stack.enter_context(FileIO(path, "x")) for path in drafts.values()]
-                for file, content in zip(files, contents.values(), strict=True):
-                    _begin_writing(file, memoryview(content))
-                for file in files if self.folder else ():
-                    os.fsync(file.fileno())
+            for key, path in drafts.items():
+                _begin_writing(path, contents[key])
+            for path in drafts.values() if self.folder else ():
+                _sync_file(path)
             yield drafts
         finally:
             for path in drafts.values():
@@ -175,16 +173,17 @@ def _make_folder(folder: Path) -> None:
         _sync_folder(folder.parent)
 
 
-def _begin_writing(file: FileIO, content: memoryview) -> None:
-    while content:
-        content = content[file.write(content) :]
-    # This sends it on its way to the disk, so that files which are then synced one by one share one wait.
-    if hasattr(os, "posix_fadvise"):
-        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+def _begin_writing(path: str, content: bytes) -> None:
+    with FileIO(path, "x") as file:
+        while content:
+            content = content[file.write(content) :]
+        # This sends it on its way to the disk, so that files which are then synced one by one share one wait.
+        if hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def _sync_file(path: Path) -> None:
-    with path.open("rb+", buffering=0) as file:
+def _sync_file(path: Path | str) -> None:
+    with FileIO(path, "r+") as file:
         os.fsync(file.fileno())
 
 

@@ -10,7 +10,7 @@ from datetime import date
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, bindparam, delete, select
 
 from gasledger.core.uncertainty.budget import Layout
 from gasledger.metering.results.interval import Interval
@@ -19,6 +19,9 @@ from gasledger.station.calendar import Period
 from gasledger.store.ledger import chain
 from gasledger.store.ledger.intervals import current_intervals
 from gasledger.store.tables.accounts import day_sums as table
+
+_FORGET = delete(table).where(table.c.station == bindparam("station"), table.c.gas_day.in_(bindparam("days")))
+_KEEP = table.insert()
 
 
 class DaySums(NamedTuple):
@@ -96,14 +99,21 @@ def day_sums(
     return found
 
 
-def refresh_day_sums(connection: Connection, station: str, days: Mapping[date, Sequence[Interval]]) -> None:
+def sums_to_keep(intervals: Sequence[Interval]) -> DaySums:
     """A day that has no sums, being empty now or only half recomputed, gets a row that sends readers to the ledger."""
-    entry, rows = chain.head(connection, station).entry, []
-    for day, intervals in days.items():
-        sums = DaySums("", b"")
-        with suppress(HalfRecomputed):
-            sums = sum_day(intervals) if intervals else sums
-        rows.append({"station": station, "gas_day": day, "entry": entry, **sums._asdict()})
-    if rows:
-        connection.execute(delete(table).where(table.c.station == station, table.c.gas_day.in_(days)))
-        connection.execute(table.insert(), rows)
+    with suppress(HalfRecomputed):
+        if intervals:
+            return sum_day(intervals)
+    return DaySums("", b"")
+
+
+def keep_day_sums(connection: Connection, station: str, entry: int, days: Mapping[date, DaySums]) -> None:
+    rows = [{"station": station, "gas_day": day, "entry": entry, **sums._asdict()} for day, sums in days.items()]
+    connection.execute(_FORGET, {"station": station, "days": list(days)})
+    connection.execute(_KEEP, rows)
+
+
+def refresh_day_sums(connection: Connection, station: str, days: Mapping[date, Sequence[Interval]]) -> None:
+    if days:
+        sums = {day: sums_to_keep(intervals) for day, intervals in days.items()}
+        keep_day_sums(connection, station, chain.head(connection, station).entry, sums)
