@@ -1,6 +1,5 @@
 """Between Arrow and numpy by way of buffers: pyarrow's own converters import pandas, which costs half a second."""
 
-import itertools
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -57,25 +56,6 @@ def text_array(texts: Sequence[str]) -> Array:
     np.cumsum(np.fromiter(map(len, encoded), np.int32, len(encoded)), out=offsets[1:])
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     return pa.Array.from_buffers(pa.string(), len(encoded), buffers)
-
-
-def list_array(values: Sequence[Any], kind: pa.DataType) -> Array:
-    """From Python's values, an instant being a number. Only a float may be None, and NaN counts as that."""
-    if kind in (pa.string(), pa.date32()) and 2 * len(distinct := dict.fromkeys(values)) < len(values):
-        places = dict(zip(distinct, itertools.count()))
-        positions = np.fromiter(map(places.__getitem__, values), np.int64, len(values))
-        return take(list_array(list(distinct), kind), positions)
-    if kind == pa.string():
-        return text_array(values)
-    if kind == pa.float64():
-        numbers = np.array(values, np.float64)
-        return float_array(numbers, ~np.isnan(numbers))
-    if kind == pa.bool_():
-        bits = np.packbits(np.array(values, bool), bitorder="little")
-        return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(bits)])
-    if kind == pa.date32():
-        return to_arrow(np.array(values, "datetime64[D]").astype(np.int32), kind)
-    return to_arrow(np.array(values, f"int{kind.bit_width}"), kind)
 
 
 def byte_matrix(texts: Array) -> NDArray[np.uint8] | None:

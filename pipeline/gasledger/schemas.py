@@ -18,6 +18,7 @@ from gasledger.intake.messages import message_schema
 from gasledger.station.site.folder import SiteFile
 from gasledger.station.station import StationFile
 from gasledger.store.lake import published
+from gasledger.store.lake.parquet import arrow_schema
 from gasledger.store.lake.segments import readings_schema
 from gasledger.store.ledger import views
 from gasledger.store.tables.base import metadata
@@ -33,7 +34,7 @@ def contracts() -> dict[str, str]:
         "billing-feed.schema.json": feed_schema(),
         "openapi.json": openapi_document(),
         "parquet-readings.json": _fields(readings_schema(["<channel>"])),
-        **{f"parquet-{name}.json": _fields(schema) for name, schema in published.SCHEMAS.items()},
+        **{f"parquet-{name}.json": _fields(arrow_schema(own)) for name, own in published.FIELDS.items()},
     }
     texts = {name: json.dumps(document, indent=1, ensure_ascii=False) + "\n" for name, document in documents.items()}
     return texts | {f"{dialect}.sql": _ddl(dialect) for dialect in ("sqlite", "postgresql")}

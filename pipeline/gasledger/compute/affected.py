@@ -1,14 +1,16 @@
 """Which intervals must be computed again when some readings change."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, func, select
 
 from gasledger.core.instants import DAWN, DAY
 from gasledger.metering.reach import affected, gap_reach, reach_of
 from gasledger.station.station import Station
 from gasledger.store.lake.segments import newest_reading
 from gasledger.store.ledger.intervals import LONGEST_INTERVAL, is_latest
+from gasledger.store.statements import END, START, STATION, prepared
 from gasledger.store.tables.ledger import interval_revisions as revisions
 from gasledger.store.tables.work import pending, segments
 
@@ -33,7 +35,7 @@ def affected_ranges(connection: Connection, station: Station, spans: Iterable[Ra
     for start, end in _without(remembered, near):
         found += _unsettled(connection, station, start, end)
     if reach.bridge:
-        oldest = connection.scalar(select(func.min(segments.c.last_time)).where(segments.c.station == station.id))
+        oldest = prepared(connection, _oldest, station=station.id).scalar()
         dawn = near[0][0] if oldest is None else min(near[0][0], oldest - DAY)
         runs = {name for e in station.epochs for name, run in e.settings.runs.items() if gap_reach(run.meter)}
         for (start, end), run in ((span, run) for span in _joined(found) for run in runs):
@@ -44,18 +46,27 @@ def affected_ranges(connection: Connection, station: Station, spans: Iterable[Ra
     return _joined([*found, *((start, min(end + reach.learned, horizon)) for start, end in near)])
 
 
-def _settled(station_id: str, start: int, end: int) -> list[ColumnElement[bool]]:
+def _oldest() -> Select[int]:
+    return select(func.min(segments.c.last_time)).where(segments.c.station == STATION)
+
+
+def _within(station_id: str, start: int, end: int) -> dict[str, Any]:
+    """The values for `_settled`."""
+    return {"station": station_id, "earliest": start - LONGEST_INTERVAL, "start": start, "end": end - 1}
+
+
+def _settled() -> list[ColumnElement[bool]]:
     """Selects the intervals that overlap a range and are `measured`, by a result that no queued work may replace."""
     queued = select(pending.c.id).where(
-        pending.c.station == station_id,
+        pending.c.station == STATION,
         pending.c.gas_day == revisions.c.gas_day,
         pending.c.start_time < revisions.c.end_time,
         pending.c.end_time > revisions.c.start_time,
     )
     return [
-        revisions.c.station == station_id,
-        revisions.c.start_time.between(start - LONGEST_INTERVAL, end - 1),
-        revisions.c.end_time > start,
+        revisions.c.station == STATION,
+        revisions.c.start_time.between(bindparam("earliest"), END),
+        revisions.c.end_time > START,
         revisions.c.quality == "measured",
         ~revisions.c.withdrawn,
         is_latest(),
@@ -65,10 +76,10 @@ def _settled(station_id: str, start: int, end: int) -> list[ColumnElement[bool]]
 
 def _unsettled(connection: Connection, station: Station, start: int, end: int) -> Iterator[Range]:
     bounds = revisions.c.start_time, revisions.c.end_time
-    query = select(*bounds, func.count()).where(*_settled(station.id, start, end)).group_by(*bounds)
+    query = select(*bounds, func.count()).where(*_settled()).group_by(*bounds)
     settled = [
         (first, last)
-        for first, last, count in connection.execute(query)
+        for first, last, count in connection.execute(query, _within(station.id, start, end))
         if count >= len({run for epoch in station.epochs_within(first, last) for run in epoch.settings.runs})
     ]
     return _without([(start, end)], _joined(settled))
@@ -77,12 +88,18 @@ def _unsettled(connection: Connection, station: Station, start: int, end: int) -
 def _gap_end(connection: Connection, station_id: str, run: str, within: Range, *, backwards: bool) -> int:
     """How far into a range a gap in a run's samples can extend: not past an interval that is measured throughout."""
     start, end = within
-    edge, order = revisions.c.start_time, revisions.c.start_time.asc()
-    if backwards:
-        edge, order = revisions.c.end_time, revisions.c.start_time.desc()
-    query = select(edge).where(revisions.c.run == run, *_settled(station_id, start, end)).order_by(order).limit(1)
-    found: int | None = connection.scalar(query) if start < end else None
-    return found if found is not None else start if backwards else end
+    build = _last_end if backwards else _first_start
+    found = prepared(connection, build, run=run, **_within(station_id, start, end)).scalar() if start < end else None
+    return int(found) if found is not None else start if backwards else end
+
+
+def _first_start() -> Select[int]:
+    query = select(revisions.c.start_time).where(revisions.c.run == bindparam("run"), *_settled())
+    return query.order_by(revisions.c.start_time).limit(1)
+
+
+def _last_end() -> Select[int]:
+    return _first_start().with_only_columns(revisions.c.end_time).order_by(None).order_by(revisions.c.start_time.desc())
 
 
 def _joined(ranges: Iterable[Range]) -> list[Range]:

@@ -8,14 +8,16 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, bindparam, delete, select
 
 from gasledger.core.instants import DAY
 from gasledger.metering.check.digest import Digest
 from gasledger.metering.edits.edit import Edit
 from gasledger.metering.reach import reach_of
 from gasledger.station.station import Station
+from gasledger.store.columns import insert_rows
 from gasledger.store.lake.segments import Segment, newest_reading
+from gasledger.store.statements import END, START, STATION, prepared
 from gasledger.store.tables.review import digests as table
 from gasledger.version import __version__
 
@@ -23,6 +25,8 @@ from gasledger.version import __version__
 _MOST_KEPT = 128
 _kept: OrderedDict[str, Digest] = OrderedDict()
 _lock = threading.Lock()
+_MINE = table.c.station == STATION
+_IS_OUTDATED = (table.c.start_time < START) | table.c.start_time.in_(bindparam("starts", expanding=True))
 
 
 class Digests:
@@ -65,27 +69,35 @@ class Digests:
 
     def keep(self, connection: Connection, before: int) -> None:
         """Stores those that the next new readings will be judged against. The newest day's is still changing."""
-        newest, mine = newest_reading(connection, self._station_id) or before, table.c.station == self._station_id
+        newest, mine = newest_reading(connection, self._station_id) or before, {"station": self._station_id}
         oldest = newest - self._reach.learned
         wanted = {start: used for (start, end), used in self._used.items() if oldest <= start and end < before}
-        stored = set(connection.scalars(select(table.c.stamp).where(mine))) if wanted else set()
+        stored = (
+            set(prepared(connection, lambda: select(table.c.stamp).where(_MINE), **mine).scalars()) if wanted else set()
+        )
         rows = [
             {"station": self._station_id, "start_time": start, "stamp": stamp, "content": digest.packed()}
             for start, (stamp, digest) in wanted.items()
             if stamp not in stored
         ]
         if rows:
-            is_outdated = (table.c.start_time < oldest) | table.c.start_time.in_([row["start_time"] for row in rows])
-            connection.execute(delete(table).where(mine, is_outdated))
-            connection.execute(table.insert(), rows)
+            starts = [row["start_time"] for row in rows]
+            prepared(connection, lambda: delete(table).where(_MINE, _IS_OUTDATED), **mine, start=oldest, starts=starts)
+            insert_rows(connection, table, rows)
 
     @cached_property
     def _stored(self) -> dict[str, bytes]:
         if self._connect is None:
             return {}
-        query = select(table.c.stamp, table.c.content).where(table.c.station == self._station_id)
         with self._connect() as connection:
-            return dict(connection.execute(query.where(table.c.start_time.between(*self.span))).all())
+            found = prepared(
+                connection,
+                lambda: select(table.c.stamp, table.c.content).where(_MINE, table.c.start_time.between(START, END)),
+                station=self._station_id,
+                start=self.span[0],
+                end=self.span[1],
+            )
+            return dict(found.all())
 
     @cached_property
     def _index(self) -> list[tuple[int, int, int, str]]:

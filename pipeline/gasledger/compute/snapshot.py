@@ -22,6 +22,7 @@ from gasledger.station.station import Station
 from gasledger.store.lake.files import Lake
 from gasledger.store.lake.readings import Further, LakeReadings, SegmentCache, ThinReadings
 from gasledger.store.lake.segments import Segment, find_segments, newest_reading
+from gasledger.store.ledger.billed import last_closed_day
 from gasledger.store.ledger.edits import active_edits
 from gasledger.store.ledger.intervals import LONGEST_INTERVAL, stored_edition
 from gasledger.store.ledger.station_files import recorded_station
@@ -128,6 +129,8 @@ def take_snapshot(
 
 def edition_for(connection: Connection, station_id: str, day: date) -> int:
     """A closed day keeps its edition, so that no upgrade proposes an adjustment, until a person has it renewed."""
+    if (last := last_closed_day(connection, station_id)) is None or day > last:
+        return EDITION
     is_closed = select(closings.c.entry).where(
         closings.c.station == station_id, closings.c.first_day <= day, closings.c.last_day >= day
     )

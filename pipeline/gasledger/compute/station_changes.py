@@ -26,6 +26,9 @@ from gasledger.store.tables.work import rereads
 
 def record_station_file(database: Database, station: Station) -> bool:
     """Returns whether the file differs from the version recorded last."""
+    with database.reading() as connection:
+        if (previous := station_files.station_version(connection, station.id)) and previous.sha256 == station.sha256:
+            return False
     with database.writing(station.id) as connection:
         previous = station_files.station_version(connection, station.id)
         if previous and previous.sha256 == station.sha256:

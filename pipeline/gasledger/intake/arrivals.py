@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from gasledger.intake.batches import seal_messages
 from gasledger.intake.deliveries import (
@@ -22,11 +22,15 @@ from gasledger.intake.replay import bytes_of, read_whole, stored_readings
 from gasledger.station.calendar import now
 from gasledger.station.station import Station
 from gasledger.store.lake.files import Original
-from gasledger.store.ledger.deliveries import Delivery, Receipt, delivery_at, find_deliveries, latest_namesake
+from gasledger.store.ledger.deliveries import (
+    Delivery,
+    Receipt,
+    deliveries_with,
+    delivery_at,
+    latest_namesake,
+    to_be_read_again,
+)
 from gasledger.store.queue.inbox_files import mark_seen
-from gasledger.store.tables.ledger import deliveries
-from gasledger.store.tables.receipts import receipts
-from gasledger.store.tables.work import rereads
 from gasledger.store.workspace import Workspace
 from gasledger.workers import GoOn, Progress, always, no_progress, ordered_map
 
@@ -56,8 +60,7 @@ def take_in(
     """
     report = IntakeReport()
     with workspace.database.reading() as connection:
-        queued = select(rereads.c.delivery).where(rereads.c.station == station.id)
-        stale = find_deliveries(connection, station.id, deliveries.c.entry.in_(queued))
+        stale = to_be_read_again(connection, station.id)
         if files is None:
             files = changed_files(connection, station.id, workspace.folder)
     task, total, done = f"{station.id}: reading", len(stale) + len(files), 0
@@ -152,7 +155,7 @@ def _mind_open_end(attempt: Attempt, whole: Original, *, finished: bool) -> None
 
 def _has_twin(connection: Connection, station: Station, name: str, sha256: str) -> bool:
     """Whether the same bytes have been read in the same way under another name."""
-    twins = find_deliveries(connection, station.id, receipts.c.file_sha256 == sha256)
+    twins = deliveries_with(connection, station.id, sha256)
     whole = (twin for twin in twins if twin.accepted and not twin.held_back)
     return any(station.read_spec.still_gives(twin.fingerprint, name) for twin in whole)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Table, delete
+from sqlalchemy import Connection, Table, bindparam, delete
 
 from gasledger.compute.affected import affected_ranges
 from gasledger.core.instants import DAY
@@ -22,6 +22,7 @@ from gasledger.store.ledger.deliveries import STREAM_PREFIX, Delivery, Receipt
 from gasledger.store.ledger.station_files import recorded_station
 from gasledger.store.queue.pending import enqueue
 from gasledger.store.queue.refusals import forget_refusals, is_listed, listed_name, record_refusal
+from gasledger.store.statements import STATION, prepared
 from gasledger.store.tables.ledger import deliveries, reads
 from gasledger.store.tables.receipts import receipts
 from gasledger.store.tables.work import rereads
@@ -155,7 +156,12 @@ def _register(
     ranges = affected_ranges(connection, station, [(segment.first_time, segment.last_time) for segment in touched])
     enqueue(connection, station_id, station.calendar, ranges, cause)
 
-    connection.execute(delete(rereads).where(rereads.c.station == station_id, rereads.c.delivery == delivery))
+    prepared(
+        connection,
+        lambda: delete(rereads).where(rereads.c.station == STATION, rereads.c.delivery == bindparam("delivery")),
+        station=station_id,
+        delivery=delivery,
+    )
     if not station.read_spec.still_gives(attempt.fingerprint, attempt.name):
         # The station file changed while this delivery was being read.
         connection.execute(rereads.insert(), {"station": station_id, "delivery": delivery})

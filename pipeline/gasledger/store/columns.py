@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Dialect, Float, Select, Table
+from sqlalchemy import Connection, Dialect, Float, LargeBinary, Select, Table
 from sqlalchemy.types import TypeEngine
 
 from gasledger.core.instants import DAY
@@ -21,6 +21,11 @@ def columns_of(rows: Sequence[Mapping[str, Any]]) -> Columns:
 
 def rows_of(columns: Columns) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    if rows:
+        insert_columns(connection, table, columns_of(rows))
 
 
 def insert_columns(connection: Connection, table: Table, columns: Columns) -> None:
@@ -41,7 +46,7 @@ def _insertion(dialect: Dialect, table: Table, names: tuple[str, ...]) -> tuple[
 
 
 def _converter(kind: TypeEngine[Any], dialect: Dialect) -> Callable[[Sequence[Any]], Sequence[Any]]:
-    convert = None if isinstance(kind, Float) else kind.bind_processor(dialect)
+    convert = None if isinstance(kind, Float | LargeBinary) else kind.bind_processor(dialect)
 
     def each(values: Sequence[Any]) -> Sequence[Any]:
         return list(map({value: convert(value) for value in set(values)}.get, values)) if convert else values

@@ -16,6 +16,7 @@ from gasledger.store.database import Database
 from gasledger.store.lake.files import Lake, LakeError
 from gasledger.store.lake.segments import DENSE, SEGMENTS_PER_FILE, read_segments, segment_from, write_file
 from gasledger.store.lake.sweep import foreign_lake
+from gasledger.store.statements import STATION, prepared
 from gasledger.store.tables.lake import moved_segments
 from gasledger.store.tables.work import segments
 
@@ -44,7 +45,9 @@ class Compacted:
 def compact(database: Database, lake: Lake, station: str) -> int:
     """The small files of recent days. Returns how many segments were moved. What that leaves is for `sweep`."""
     with database.reading() as connection:
-        rows = connection.execute(select(segments).where(segments.c.station == station, segments.c.loose)).all()
+        rows = prepared(
+            connection, lambda: select(segments).where(segments.c.station == STATION, segments.c.loose), station=station
+        ).all()
     days: dict[tuple[str, str, int], list[Row[Any]]] = {}
     for row in sorted(rows, key=lambda row: (row.delivery, row.id)):
         days.setdefault((row.run, row.channels, row.first_time // DAY), []).append(row)
@@ -59,7 +62,7 @@ def compact(database: Database, lake: Lake, station: str) -> int:
                 else:
                     left += chain
     if left:
-        with database.writing(station) as connection:
+        with database.writing(station, durable=False) as connection:
             settle = update(segments).where(segments.c.id == bindparam("segment")).values(loose=False)
             connection.execute(settle, [{"segment": row.id} for row in left])
     return moved

@@ -6,25 +6,26 @@ The numbers of fields and codes are those of the format's `parquet.thrift`, in T
 """
 
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+import struct
+from collections.abc import Iterator, Sequence
+from datetime import date
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
-from gasledger.arrow import INSTANT, Array, is_true, is_valid, to_numpy
 from gasledger.version import __version__
 
 _MAGIC = b"PAR1"
 _TRUE, _I32, _I64, _BINARY, _LIST, _STRUCT = 1, 5, 6, 8, 9, 12
 _PLAIN, _RLE, _SNAPPY, _OPTIONAL = 0, 3, 1, 1
-# In bytes: a page that is worth remembering.
-_SMALL = 16_384
+_FEW_ROWS = 1000
 _compress = pa.Codec("snappy").compress
 
-# A field's type and its encoded value.
-_Field = tuple[int, bytes]
+# A Thrift type and an encoded value of it.
+_Value = tuple[int, bytes]
 
 
 @lru_cache(maxsize=1 << 14)
@@ -32,39 +33,48 @@ def _varint(number: int) -> bytes:
     return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + _varint(number >> 7)
 
 
-def _number(number: int, kind: int = _I32) -> _Field:
+def _number(number: int, kind: int = _I32) -> _Value:
     """Not negative."""
     return kind, _varint(2 * number)
 
 
-def _binary(content: bytes) -> _Field:
+def _binary(content: bytes) -> _Value:
     return _BINARY, _varint(len(content)) + content
 
 
-def _list(kind: int, items: Sequence[bytes]) -> _Field:
+def _list(kind: int, items: Sequence[bytes]) -> _Value:
     heading = bytes([len(items) << 4 | kind]) if len(items) < 15 else bytes([0xF0 | kind]) + _varint(len(items))
     return _LIST, heading + b"".join(items)
 
 
-def _fields(fields: dict[int, _Field], after: int = 0) -> bytes:
+def _fields(fields: dict[int, _Value], after: int = 0) -> bytes:
     steps = zip(itertools.pairwise((after, *fields)), fields.values(), strict=True)
     return b"".join([bytes([number - before << 4 | kind]) + value for (before, number), (kind, value) in steps])
 
 
-def _struct(fields: dict[int, _Field]) -> _Field:
+def _struct(fields: dict[int, _Value]) -> _Value:
     return _STRUCT, _fields(fields) + b"\0"
 
 
-# For each of Arrow's types: Parquet's, numpy's, and the older and the newer way to say what the values mean.
+# For each kind: Parquet's type, how `struct` packs it, and the older and the newer way to say what it means.
 _EMPTY = _struct({})
-_KINDS: dict[pa.DataType, tuple[int, str, dict[int, _Field]]] = {
-    pa.bool_(): (0, "", {}),
-    pa.int32(): (1, "<i4", {}),
-    pa.date32(): (1, "<i4", {6: _number(6), 10: _struct({6: _EMPTY})}),
-    INSTANT: (2, "<i8", {6: _number(10), 10: _struct({8: _struct({1: (_TRUE, b""), 2: _struct({2: _EMPTY})})})}),
-    pa.float64(): (5, "<f8", {}),
-    pa.string(): (6, "", {6: _number(0), 10: _struct({1: _EMPTY})}),
+_KINDS: dict[str, tuple[int, str, dict[int, _Value]]] = {
+    "boolean": (0, "", {}),
+    "integer": (1, "i", {}),
+    "date": (1, "i", {6: _number(6), 10: _struct({6: _EMPTY})}),
+    "instant": (2, "q", {6: _number(10), 10: _struct({8: _struct({1: (_TRUE, b""), 2: _struct({2: _EMPTY})})})}),
+    "double": (5, "d", {}),
+    "text": (6, "", {6: _number(0), 10: _struct({1: _EMPTY})}),
 }
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+class Field(NamedTuple):
+    """An instant is given in microseconds. Only a double may be None, and only dates and instants have statistics."""
+
+    name: str
+    kind: Literal["boolean", "integer", "date", "instant", "double", "text"]
+    has_statistics: bool = False
 
 
 class _Chunk(NamedTuple):
@@ -76,26 +86,39 @@ class _Chunk(NamedTuple):
     after_place: bytes
 
 
-def small_files(table: pa.Table, cuts: Sequence[int], with_statistics: Collection[str]) -> Iterator[bytes]:
-    """A file for the rows between each two cuts, which rise strictly. Only dates and instants can have statistics."""
-    columns = [_chunks(field, table[field.name].combine_chunks(), cuts, with_statistics) for field in table.schema]
-    heading, ending = _frame(table.schema)
-    for (first, last), chunks in zip(itertools.pairwise(cuts), zip(*columns, strict=True), strict=True):
+def small_files(
+    fields: tuple[Field, ...], columns: Sequence[Sequence[Any]], spans: Sequence[tuple[int, int]]
+) -> Iterator[bytes]:
+    """A file for each half-open range of rows. None of them is empty."""
+    heading, ending = _frame(fields)
+    for first, last in spans:
+        # Many columns are the same from one file to the next.
+        chunk = _chunk if last - first <= _FEW_ROWS else _chunk.__wrapped__
+        chunks = [chunk(field, tuple(column[first:last])) for field, column in zip(fields, columns, strict=True)]
         pages, sizes, befores, afters = zip(*chunks, strict=True)
         places = itertools.accumulate(map(len, pages), initial=len(_MAGIC))
         described = [a + _varint(2 * place) + b for a, place, b in zip(befores, places, afters, strict=False)]
-        rows = _number(last - first, _I64)
-        group = _struct({1: _list(_STRUCT, described), 2: _number(sum(sizes), _I64), 3: rows})
-        footer = heading + _fields({3: rows, 4: _list(_STRUCT, [group[1]])}, after=2) + ending
-        yield b"".join((_MAGIC, *pages, footer, len(footer).to_bytes(4, "little"), _MAGIC))
+        _, group = _struct({1: _list(_STRUCT, described), 2: _number(sum(sizes), _I64), 3: _number(last - first, _I64)})
+        yield _file(pages, heading, last - first, [group], ending)
+
+
+def arrow_schema(fields: tuple[Field, ...]) -> pa.Schema:
+    """As pyarrow reads the files."""
+    heading, ending = _frame(fields)
+    return pq.read_schema(pa.BufferReader(_file([], heading, 0, [], ending)))
+
+
+def _file(pages: Sequence[bytes], heading: bytes, rows: int, groups: Sequence[bytes], ending: bytes) -> bytes:
+    footer = heading + _fields({3: _number(rows, _I64), 4: _list(_STRUCT, groups)}, after=2) + ending
+    return b"".join((_MAGIC, *pages, footer, len(footer).to_bytes(4, "little"), _MAGIC))
 
 
 @lru_cache(maxsize=8)
-def _frame(schema: pa.Schema) -> tuple[bytes, bytes]:
+def _frame(schema: tuple[Field, ...]) -> tuple[bytes, bytes]:
     """The footer's fields before and after those about the rows."""
     elements = [_struct({4: _binary(b"schema"), 5: _number(len(schema))})]
     for field in schema:
-        physical, _, meaning = _KINDS[field.type]
+        physical, _, meaning = _KINDS[field.kind]
         elements.append(
             _struct({1: _number(physical), 3: _number(_OPTIONAL), 4: _binary(field.name.encode())} | meaning)
         )
@@ -105,60 +128,45 @@ def _frame(schema: pa.Schema) -> tuple[bytes, bytes]:
     return heading, _fields({6: _binary(f"gasledger version {__version__}".encode()), 7: orders}, after=4) + b"\0"
 
 
-def _chunks(field: pa.Field, array: Array, cuts: Sequence[int], with_statistics: Collection[str]) -> list[_Chunk]:
-    (physical, dtype, _), name, known = _KINDS[field.type], field.name, is_valid(array)
-    spans = places = list(itertools.pairwise(cuts))
-    if array.null_count:
-        array, places = array.drop_null(), list(itertools.pairwise(np.append(0, known.cumsum())[list(cuts)].tolist()))
-    bounds = [b""] * len(spans)
-    if field.type == pa.bool_():
-        marks = is_true(array)
-        values = [np.packbits(marks[first:last], bitorder="little").tobytes() for first, last in places]
-    else:
-        numbers = to_numpy(array, dtype) if dtype else np.empty(0)
-        whole, starts = (numbers.tobytes(), range(0, numbers.nbytes + 1, numbers.itemsize)) if dtype else _texts(array)
-        values = [whole[starts[first] : starts[last]] for first, last in places]
-        if name in with_statistics:
-            ends = (ufunc.reduceat(numbers[: cuts[-1]], cuts[:-1]) for ufunc in (np.maximum, np.minimum))
-            bounds = [pair.tobytes() for pair in np.column_stack(list(ends))]
-    flags, chunk = known.tobytes(), _chunk if max(map(len, values)) <= _SMALL else _chunk.__wrapped__
-    return [
-        chunk(name, physical, flags[first:last], own, own_bounds)
-        for (first, last), own, own_bounds in zip(spans, values, bounds, strict=True)
-    ]
-
-
-def _texts(array: Array) -> tuple[bytes, list[int]]:
-    """Each after its length, and where each begins."""
-    _, offsets, content = array.buffers()
-    ends = np.frombuffer(offsets, np.int32, len(array) + 1, 4 * array.offset)
-    starts = ends - ends[0] + 4 * np.arange(len(ends))
-    whole, is_text = np.empty(starts[-1], np.uint8), np.ones(starts[-1], bool)
-    of_lengths = (starts[:-1, None] + np.arange(4)).ravel()
-    whole[of_lengths], is_text[of_lengths] = np.diff(ends).astype("<i4").view(np.uint8), False
-    whole[is_text] = np.frombuffer(content or b"", np.uint8)[ends[0] : ends[-1]]
-    return whole.tobytes(), starts.tolist()
-
-
-# Many columns are the same from one file to the next.
 @lru_cache(maxsize=256)
-def _chunk(name: str, physical: int, known: bytes, values: bytes, bounds: bytes) -> _Chunk:
-    """`known` has a byte for each row, and `bounds` are the largest and the smallest value, if they are wanted."""
-    content = _levels(known) + values
+def _chunk(field: Field, values: tuple[Any, ...]) -> _Chunk:
+    rows, statistics = len(values), b""
+    try:
+        content = _all_known(rows) + _plain(field.kind, values)
+    except struct.error:
+        known = [value is not None for value in values]
+        content = _levels(_varint(-(-rows // 8) << 1 | 1) + _bits(known))
+        content += _plain(field.kind, list(itertools.compress(values, known)))
     packed = _compress(content, asbytes=True)
-    heading, uncompressed, before_place = _described(name, physical, len(known), len(content), len(packed))
-    statistics = b""
-    if bounds:
-        largest, smallest = _binary(bounds[: len(bounds) // 2]), _binary(bounds[len(bounds) // 2 :])
+    heading, uncompressed, before_place = _described(field.name, _KINDS[field.kind][0], rows, len(content), len(packed))
+    if field.has_statistics:
+        largest, smallest = (_binary(_plain(field.kind, [end(values)])) for end in (max, min))
         statistics = _fields({12: _struct({3: _number(0, _I64), 5: largest, 6: smallest})}, after=9)
     return _Chunk(heading + packed, uncompressed, before_place, statistics + b"\0\0")
 
 
-@lru_cache(maxsize=256)
-def _levels(known: bytes) -> bytes:
-    """Which rows have a value: one run of bits, after its length."""
-    bits = np.packbits(np.frombuffer(known, np.uint8), bitorder="little").tobytes()
-    run = _varint(len(bits) << 1 | 1) + bits
+def _plain(kind: str, values: Sequence[Any]) -> bytes:
+    if kind == "boolean":
+        return _bits(values)
+    if kind == "text":
+        texts = {text: text.encode(errors="replace") for text in set(values)}
+        encoded = {text: len(content).to_bytes(4, "little") + content for text, content in texts.items()}
+        return b"".join(map(encoded.__getitem__, values))
+    if kind == "date":
+        values = [day - _EPOCH for day in map(date.toordinal, values)]
+    return struct.pack(f"<{len(values)}{_KINDS[kind][1]}", *values)
+
+
+def _bits(marks: Sequence[bool]) -> bytes:
+    return np.packbits(np.array(marks, bool), bitorder="little").tobytes()
+
+
+def _all_known(rows: int) -> bytes:
+    return _levels(_varint(rows << 1) + b"\1")
+
+
+def _levels(run: bytes) -> bytes:
+    """Which rows have a value: one run, of a repeated value or of single bits, after its length."""
     return len(run).to_bytes(4, "little") + run
 
 

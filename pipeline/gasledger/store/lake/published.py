@@ -7,49 +7,49 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from datetime import date
 from pathlib import PurePosixPath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pydantic_core import from_json
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, Select, bindparam, delete, select
 
-from gasledger.arrow import INSTANT, list_array, take
-from gasledger.core.uncertainty.budget import QUANTITIES
+from gasledger.core.uncertainty.budget import QUANTITIES, Line
 from gasledger.metering.results.columns import FIGURE_COLUMNS, quantity_column
 from gasledger.metering.results.interval import Interval
 from gasledger.station.calendar import Period
-from gasledger.store.columns import Columns
+from gasledger.store.columns import Columns, insert_rows
 from gasledger.store.database import Database
 from gasledger.store.lake.files import Lake
-from gasledger.store.lake.parquet import small_files
+from gasledger.store.lake.parquet import Field, small_files
 from gasledger.store.ledger import chain
 from gasledger.store.ledger.intervals import current_columns, figure_columns, to_columns
+from gasledger.store.statements import DAYS, STATION, prepared
 from gasledger.store.tables.accounts import day_sums
 from gasledger.store.tables.work import unpublished
 
-_KEY_FIELDS = [
-    ("station", pa.string()),
-    ("run", pa.string()),
-    ("gas_day", pa.date32()),
-    ("start", INSTANT),
-    ("end", INSTANT),
-    ("in_total", pa.bool_()),
-    ("revision", pa.int32()),
-]
-_FILTERED_BY = ["gas_day", "start"]
-SCHEMAS = {
-    "intervals": pa.schema(
-        _KEY_FIELDS + [(name, pa.string() if name in ("quality", "flags") else pa.float64()) for name in FIGURE_COLUMNS]
+_KEY_FIELDS = (
+    Field("station", "text"),
+    Field("run", "text"),
+    Field("gas_day", "date", has_statistics=True),
+    Field("start", "instant", has_statistics=True),
+    Field("end", "instant"),
+    Field("in_total", "boolean"),
+    Field("revision", "integer"),
+)
+FIELDS = {
+    "intervals": (
+        *_KEY_FIELDS,
+        *(Field(name, "text" if name in ("quality", "flags") else "double") for name in FIGURE_COLUMNS),
     ),
-    "budgets": pa.schema(
-        _KEY_FIELDS
-        + [(name, pa.string()) for name in ("source", "scope", "direction")]
-        + [("is_random", pa.bool_()), ("divisor", pa.float64())]
-        + [(quantity_column(quantity), pa.float64()) for quantity in QUANTITIES]
+    "budgets": (
+        *_KEY_FIELDS,
+        *(Field(name, "text") for name in ("source", "scope", "direction")),
+        Field("is_random", "boolean"),
+        *(Field(name, "double") for name in ("divisor", *map(quantity_column, QUANTITIES))),
     ),
 }
+_MINE = unpublished.c.station == STATION
 
 
 class Days(NamedTuple):
@@ -63,17 +63,20 @@ class Days(NamedTuple):
 def mark_unpublished(connection: Connection, station: str, days: Collection[date]) -> None:
     if days:
         _unmark(connection, station, days)
-        connection.execute(unpublished.insert(), [{"station": station, "gas_day": day} for day in set(days)])
+        insert_rows(connection, unpublished, [{"station": station, "gas_day": day} for day in set(days)])
 
 
 def _unmark(connection: Connection, station: str, days: Collection[date]) -> None:
-    connection.execute(delete(unpublished).where(unpublished.c.station == station, unpublished.c.gas_day.in_(days)))
+    mine = {"station": station, "days": list(days)}
+    prepared(connection, lambda: delete(unpublished).where(_MINE, unpublished.c.gas_day.in_(DAYS)), **mine)
 
 
 def publish(database: Database, lake: Lake, station: str) -> int:
     """Rewrite the files of every gas day that changed, and return how many days that was."""
     with database.reading() as connection:
-        days = sorted(connection.scalars(select(unpublished.c.gas_day).where(unpublished.c.station == station)))
+        days = sorted(
+            prepared(connection, lambda: select(unpublished.c.gas_day).where(_MINE), station=station).scalars()
+        )
     for _, of_month in itertools.groupby(days, lambda day: day.replace(day=1)):
         for _, neighbours in itertools.groupby(enumerate(of_month), lambda pair: pair[1].day - pair[0]):
             together = [day for _, day in neighbours]
@@ -90,22 +93,22 @@ def _current(database: Database, station: str, days: Sequence[date]) -> Days:
 
 def publish_days(database: Database, lake: Lake, station: str, current: Days) -> bool:
     """The files are written outside any lock. False if a day was revised meanwhile."""
-    contents, days = {}, current.days
-    for name, (table, cuts) in _tables(station, days, current.rows).items():
-        filled = [day for day, span in zip(days, itertools.pairwise(cuts), strict=True) if span[0] < span[1]]
-        files = small_files(table, sorted(set(cuts)), _FILTERED_BY) if filled else ()
-        contents |= {_key(name, station, day): content for day, content in zip(filled, files, strict=True)}
+    contents, days = _contents(station, current.days, current.rows), list(current.days)
     # Under the station's lock, so that an older state can never replace a newer one. If a power cut undoes the
     # commit, the days are merely published again.
     with lake.drafts(contents) as drafts, database.writing(station, durable=False) as connection:
-        revised = day_sums.c.station == station, day_sums.c.gas_day.in_(days), day_sums.c.entry > current.entry
-        if connection.scalar(select(day_sums.c.entry).where(*revised).limit(1)):
+        if prepared(connection, _revised, station=station, days=days, entry=current.entry).first():
             return False
-        for key in {_key(name, station, day) for name in SCHEMAS for day in days} - drafts.keys():
+        for key in {_key(name, station, day) for name in FIELDS for day in days} - drafts.keys():
             lake.remove(key)
         lake.place_drafts(drafts)
         _unmark(connection, station, days)
     return True
+
+
+def _revised() -> Select[int]:
+    later = day_sums.c.entry > bindparam("entry")
+    return select(day_sums.c.entry).where(day_sums.c.station == STATION, day_sums.c.gas_day.in_(DAYS), later).limit(1)
 
 
 def _folder(name: str, station: str) -> str:
@@ -120,7 +123,7 @@ def _key(name: str, station: str, day: date) -> str:
 def published_files(lake: Lake, station: str) -> dict[str, date | None]:
     """The gas day of each Parquet file in a station's folders; None for one that has no place there."""
     found: dict[str, date | None] = {}
-    for name in SCHEMAS:
+    for name in FIELDS:
         for key in (key for key in lake.keys(_folder(name, station)) if key.endswith(".parquet")):
             found[key] = None
             with suppress(ValueError):
@@ -131,19 +134,25 @@ def published_files(lake: Lake, station: str) -> dict[str, date | None]:
 
 def difference(lake: Lake, station: str, day: date, intervals: Sequence[Interval]) -> str | None:
     """The first thing in which a gas day's files are not what `publish` would write."""
-    for name, (right, _) in _tables(station, [day], to_columns(intervals)).items():
+    contents = _contents(station, [day], to_columns(intervals))
+    for name in FIELDS:
         key = _key(name, station, day)
         if not lake.exists(key):
-            problem = "is missing" if len(right) else None
+            problem = "is missing" if key in contents else None
         else:
+            right = _read(pa.BufferReader(contents[key])) if key in contents else pa.table({})
             try:
                 with lake.filesystem.open_input_file(lake.path(key)) as source:
-                    problem = _table_difference(pq.ParquetFile(source).read(use_threads=False), right)
+                    problem = _table_difference(_read(source), right)
             except (OSError, pa.ArrowException) as error:
                 problem = f"cannot be read ({error})"
         if problem:
             return f"the published file {key} {problem}"
     return None
+
+
+def _read(source: pa.NativeFile) -> pa.Table:
+    return pq.ParquetFile(source).read(use_threads=False)
 
 
 def _table_difference(found: pa.Table, right: pa.Table) -> str | None:
@@ -162,20 +171,22 @@ def _table_difference(found: pa.Table, right: pa.Table) -> str | None:
     return None
 
 
-def _tables(station: str, days: Sequence[date], stored: Columns) -> dict[str, tuple[pa.Table, list[int]]]:
-    """From the rows of some days. With each table come the rows at which its days begin, and then its end."""
+def _contents(station: str, days: Sequence[date], stored: Columns) -> dict[str, bytes]:
+    """By key, from the rows of some days. A file that would have no rows is left out."""
     figures = {**figure_columns(stored), "start": stored["start_time"], "end": stored["end_time"]}
     figures["station"] = [station] * len(stored["run"])
-    intervals = [list_array(figures[field.name], field.type) for field in SCHEMAS["intervals"]]
+    intervals = [figures[name] for name, _, _ in FIELDS["intervals"]]
     budgets = from_json(f"[{','.join(stored['budget'])}]")
-    counts, keys = list(map(len, budgets)), len(_KEY_FIELDS)
-    of_line, kinds = np.repeat(np.arange(len(counts)), counts), SCHEMAS["budgets"].types[keys:]
+    counts, width = list(map(len, budgets)), len(Line._fields)
+    of_line = list(itertools.chain.from_iterable(map(itertools.repeat, itertools.count(), counts)))
     cells = list(itertools.chain.from_iterable(itertools.chain.from_iterable(budgets)))
-    lines = [take(array, of_line) for array in intervals[:keys]]
-    lines += [list_array(cells[n :: len(kinds)], kind) for n, kind in enumerate(kinds)]
-    cuts, first_lines = [bisect_left(stored["gas_day"], day) for day in days], [0, *itertools.accumulate(counts)]
-    cuts.append(len(counts))
-    return {
-        "intervals": (pa.Table.from_arrays(intervals, schema=SCHEMAS["intervals"]), cuts),
-        "budgets": (pa.Table.from_arrays(lines, schema=SCHEMAS["budgets"]), [first_lines[cut] for cut in cuts]),
-    }
+    lines: list[Sequence[Any]] = [list(map(column.__getitem__, of_line)) for column in intervals[: len(_KEY_FIELDS)]]
+    lines += [cells[n::width] for n in range(width)]
+
+    rows = [*(bisect_left(stored["gas_day"], day) for day in days), len(counts)]
+    first_lines, contents = [0, *itertools.accumulate(counts)], dict[str, bytes]()
+    for name, columns, cuts in (("intervals", intervals, rows), ("budgets", lines, [first_lines[n] for n in rows])):
+        spans = {day: span for day, span in zip(days, itertools.pairwise(cuts), strict=True) if span[0] < span[1]}
+        files = small_files(FIELDS[name], columns, list(spans.values()))
+        contents.update(zip((_key(name, station, day) for day in spans), files, strict=True))
+    return contents

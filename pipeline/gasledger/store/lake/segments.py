@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from sqlalchemy import Connection, Row, delete, func, select
+from sqlalchemy import Connection, Row, bindparam, delete, func, select
 
 from gasledger.arrow import INSTANT, to_arrow, to_numpy
 from gasledger.core.arrays import Floats, Ints
 from gasledger.core.instants import DAY
+from gasledger.store.columns import insert_rows
 from gasledger.store.lake.files import Lake, LakeError
+from gasledger.store.statements import END, START, STATION, prepared
 from gasledger.store.tables.work import segments
 
 # Small enough that looking back into a neighbouring file reads little, and that a file's footer stays short.
@@ -23,6 +25,10 @@ SEGMENTS_PER_FILE = 64
 # Ends the name of a file that is written to be small rather than quick.
 DENSE = ".zstd.parquet"
 _DENSE_LEVEL = 9
+
+_MINE = segments.c.station == STATION
+_OF_DELIVERY = _MINE, segments.c.delivery == bindparam("delivery")
+_OF_SPAN = _MINE, segments.c.last_time.between(START, bindparam("latest")), segments.c.first_time < END
 
 Columns = tuple[Ints, Mapping[str, Floats]]
 
@@ -135,24 +141,24 @@ def _where_now(lake: Lake, segments: Sequence[Segment]) -> list[Segment]:
 
 def register_segments(connection: Connection, station: str, delivery: int, new: Sequence[Segment]) -> None:
     """Make these the segments of a delivery, in place of any from an earlier reading of it."""
-    connection.execute(delete(segments).where(segments.c.station == station, segments.c.delivery == delivery))
+    prepared(connection, lambda: delete(segments).where(*_OF_DELIVERY), station=station, delivery=delivery)
     rows = [vars(s) | {"station": station, "delivery": delivery, "channels": " ".join(s.channels)} for s in new]
-    if rows:
-        connection.execute(segments.insert(), rows)
+    insert_rows(connection, segments, rows)
 
 
 def find_segments(
     connection: Connection, station: str, span: tuple[int, int] | None = None, delivery: int | None = None
 ) -> list[Segment]:
     """The segments that overlap a half-open span, or belong to a delivery. Where two disagree, the later wins."""
-    query = select(segments).where(segments.c.station == station)
-    if span is not None:
-        query = query.where(segments.c.last_time.between(span[0], span[1] + DAY), segments.c.first_time < span[1])
     if delivery is not None:
-        query = query.where(segments.c.delivery == delivery)
+        rows = prepared(connection, lambda: select(segments).where(*_OF_DELIVERY), station=station, delivery=delivery)
+    elif span is not None:
+        bounds = {"start": span[0], "end": span[1], "latest": span[1] + DAY}
+        rows = prepared(connection, lambda: select(segments).where(*_OF_SPAN), station=station, **bounds)
+    else:
+        rows = connection.execute(select(segments).where(segments.c.station == station))
     # Sorted here: an ORDER BY would tempt the database to walk the index by delivery, which covers all time.
-    rows = sorted(connection.execute(query), key=lambda row: (row.delivery, row.id))
-    return [segment_from(row) for row in rows]
+    return [segment_from(row) for row in sorted(rows, key=lambda row: (row.delivery, row.id))]
 
 
 def segment_from(row: Row[Any]) -> Segment:
@@ -161,5 +167,6 @@ def segment_from(row: Row[Any]) -> Segment:
 
 
 def newest_reading(connection: Connection, station: str) -> int | None:
-    newest: int | None = connection.scalar(select(func.max(segments.c.last_time)).where(segments.c.station == station))
+    found = prepared(connection, lambda: select(func.max(segments.c.last_time)).where(_MINE), station=station)
+    newest: int | None = found.scalar()
     return newest

@@ -10,6 +10,7 @@ from gasledger.station.calendar import Period
 from gasledger.store.ledger.billing_lines import BillingLine, lines_of_day
 from gasledger.store.ledger.intervals import current_intervals
 from gasledger.store.ledger.station_files import station_version
+from gasledger.store.statements import STATION, prepared
 from gasledger.store.tables.accounts import billed, closings, decisions, proposals
 
 _FEED_LOCK = 0x6761736C_66656564
@@ -36,7 +37,9 @@ def billed_lines(
 
 
 def last_closed_day(connection: Connection, station: str) -> date | None:
-    day: date | None = connection.scalar(select(func.max(closings.c.last_day)).where(closings.c.station == station))
+    day: date | None = prepared(
+        connection, lambda: select(func.max(closings.c.last_day)).where(closings.c.station == STATION), station=station
+    ).scalar()
     return day
 
 

@@ -7,10 +7,11 @@ from itertools import repeat
 from json.encoder import encode_basestring_ascii
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Table, select
+from sqlalchemy import Connection, Select, Table, select
 
 from gasledger.station.calendar import now
-from gasledger.store.columns import Columns, columns_of, insert_columns
+from gasledger.store.columns import Columns, columns_of, insert_columns, insert_rows
+from gasledger.store.statements import STATION, prepared
 from gasledger.store.tables.ledger import entries
 from gasledger.version import __version__
 
@@ -28,11 +29,16 @@ class Head(NamedTuple):
 
 
 def head(connection: Connection, station: str, as_of: int | None = None) -> Head:
-    query = select(entries.c.entry, entries.c.recorded_at, entries.c.hash).where(entries.c.station == station)
-    if as_of is not None:
-        query = query.where(entries.c.recorded_at <= as_of)
-    row = connection.execute(query.order_by(entries.c.entry.desc()).limit(1)).first()
+    if as_of is None:
+        row = prepared(connection, _newest, station=station).first()
+    else:
+        row = connection.execute(_newest().where(entries.c.recorded_at <= as_of), {"station": station}).first()
     return Head(*row) if row else Head()
+
+
+def _newest() -> Select[int, int, str]:
+    query = select(entries.c.entry, entries.c.recorded_at, entries.c.hash).where(entries.c.station == STATION)
+    return query.order_by(entries.c.entry.desc()).limit(1)
 
 
 def append(
@@ -57,7 +63,7 @@ def append(
             keyed[table] = {name: _storable(values) for name, values in columns.items()}
             keyed[table] |= {name: [value] * count for name, value in key.items()}
     entry["rows_hash"] = _hash([line for table, columns in keyed.items() for line in _lines(table.name, columns)])
-    insert_columns(connection, entries, columns_of([{**entry, "hash": entry_hash(entry)}]))
+    insert_rows(connection, entries, [{**entry, "hash": entry_hash(entry)}])
     for table, columns in keyed.items():
         insert_columns(connection, table, columns)
     return previous.entry + 1

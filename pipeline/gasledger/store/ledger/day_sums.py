@@ -10,18 +10,17 @@ from datetime import date
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, select
+from sqlalchemy import Connection, delete, select
 
 from gasledger.core.uncertainty.budget import Layout
 from gasledger.metering.results.interval import Interval
 from gasledger.metering.results.tally import HalfRecomputed, StationTally
 from gasledger.station.calendar import Period
+from gasledger.store.columns import insert_rows
 from gasledger.store.ledger import chain
 from gasledger.store.ledger.intervals import current_intervals
+from gasledger.store.statements import DAYS, STATION, prepared
 from gasledger.store.tables.accounts import day_sums as table
-
-_FORGET = delete(table).where(table.c.station == bindparam("station"), table.c.gas_day.in_(bindparam("days")))
-_KEEP = table.insert()
 
 
 class DaySums(NamedTuple):
@@ -109,8 +108,9 @@ def sums_to_keep(intervals: Sequence[Interval]) -> DaySums:
 
 def keep_day_sums(connection: Connection, station: str, entry: int, days: Mapping[date, DaySums]) -> None:
     rows = [{"station": station, "gas_day": day, "entry": entry, **sums._asdict()} for day, sums in days.items()]
-    connection.execute(_FORGET, {"station": station, "days": list(days)})
-    connection.execute(_KEEP, rows)
+    mine = {"station": station, "days": list(days)}
+    prepared(connection, lambda: delete(table).where(table.c.station == STATION, table.c.gas_day.in_(DAYS)), **mine)
+    insert_rows(connection, table, rows)
 
 
 def refresh_day_sums(connection: Connection, station: str, days: Mapping[date, Sequence[Interval]]) -> None:

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import ColumnElement, Connection, bindparam, func, select
 
+from gasledger.store.statements import STATION, prepared
 from gasledger.store.tables.ledger import deliveries, reads
 from gasledger.store.tables.receipts import receipts
-from gasledger.store.tables.work import refusals
+from gasledger.store.tables.work import refusals, rereads
 
 # No file in an inbox can have such a name.
 STREAM_PREFIX = "stream://"
@@ -91,8 +92,35 @@ def delivery_at(connection: Connection, station: str, entry: int | None) -> Deli
 
 
 def latest_namesake(connection: Connection, station: str, name: str) -> Delivery | None:
-    query = select(func.max(deliveries.c.entry)).where(deliveries.c.station == station, deliveries.c.name == name)
-    return delivery_at(connection, station, connection.scalar(query))
+    found = prepared(
+        connection,
+        lambda: select(func.max(deliveries.c.entry)).where(
+            deliveries.c.station == STATION, deliveries.c.name == bindparam("name")
+        ),
+        station=station,
+        name=name,
+    )
+    return delivery_at(connection, station, found.scalar())
+
+
+def deliveries_with(connection: Connection, station: str, file_sha256: str) -> list[Delivery]:
+    """Those that completed a file with this content."""
+    found = prepared(
+        connection,
+        lambda: select(receipts.c.entry).where(
+            receipts.c.station == STATION, receipts.c.file_sha256 == bindparam("sha")
+        ),
+        station=station,
+        sha=file_sha256,
+    )
+    return find_deliveries(connection, station, receipts.c.file_sha256 == file_sha256) if found.first() else []
+
+
+def to_be_read_again(connection: Connection, station: str) -> list[Delivery]:
+    if not prepared(connection, lambda: select(rereads).where(rereads.c.station == STATION), station=station).first():
+        return []
+    queued = select(rereads.c.delivery).where(rereads.c.station == station)
+    return find_deliveries(connection, station, deliveries.c.entry.in_(queued))
 
 
 def refused_deliveries(connection: Connection, station: str) -> list[Delivery]:

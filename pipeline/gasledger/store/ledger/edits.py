@@ -7,6 +7,7 @@ from sqlalchemy import Connection, select
 
 from gasledger.core.instants import DAWN, FOREVER
 from gasledger.metering.edits.edit import Edit
+from gasledger.store.statements import STATION, prepared
 from gasledger.store.tables.accounts import edit_withdrawals as withdrawals
 from gasledger.store.tables.accounts import edits
 
@@ -15,6 +16,11 @@ def edit_rows(
     connection: Connection, station: str, start: int = DAWN, end: int = FOREVER, up_to_entry: int | None = None
 ) -> list[dict[str, Any]]:
     """Those that overlap a range, by number, with `withdrawal_entry`, `withdrawn_by` and `withdrawal_reason`."""
+    any_edit = prepared(
+        connection, lambda: select(edits.c.entry).where(edits.c.station == STATION).limit(1), station=station
+    )
+    if any_edit.first() is None:
+        return []
     withdrawn = (withdrawals.c.station == edits.c.station) & (withdrawals.c.number == edits.c.number)
     wanted = edits.c.station == station
     if start != DAWN:

@@ -6,7 +6,7 @@ from datetime import date
 from operator import attrgetter, itemgetter, sub
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, exists, func, select
+from sqlalchemy import ColumnElement, Connection, Result, Select, bindparam, exists, func, select
 
 from gasledger.core.instants import DAY
 from gasledger.core.uncertainty.budget import Line, combined_alone
@@ -20,12 +20,25 @@ from gasledger.metering.results.interval import Doubt, Finding, Interval, Refere
 from gasledger.metering.results.tally import means_of_each, uncertainty_columns
 from gasledger.station.calendar import Period
 from gasledger.store.columns import Columns, select_columns
+from gasledger.store.statements import END, START, STATION, prepared
 from gasledger.store.tables.ledger import interval_revisions as revisions
 from gasledger.store.tables.ledger import station_files
 
 LONGEST_INTERVAL = 2 * DAY
 FIXED_COLUMNS = {name: f"{name}_e6" for name in QUANTITY_COLUMNS}
 _to_json = json.JSONEncoder(separators=(",", ":"), sort_keys=True, allow_nan=False, check_circular=False).encode
+_SAME_NAMES = (
+    "station",
+    "run",
+    "gas_day",
+    "intervals_in_day",
+    "in_total",
+    "quality",
+    "revision",
+    "entry",
+    *CONDITION_COLUMNS,
+)
+_reference_of, _quantities_of = itemgetter(*REFERENCE_COLUMNS), itemgetter(*FIXED_COLUMNS.values())
 _LATER = revisions.alias("later")
 _SUPERSEDED = exists().where(
     *(_LATER.c[key] == revisions.c[key] for key in ("station", "start_time", "run")),
@@ -70,20 +83,18 @@ def to_columns(intervals: Sequence[Interval], withdrawn: Sequence[bool] | None =
 
 
 def from_row(row: Mapping[Any, Any]) -> Interval:
+    findings, doubts = row["findings"], row.get("doubts")
     return Interval(
-        station=row["station"],
-        run=row["run"],
         start=row["start_time"],
         end=row["end_time"],
-        reference=ReferenceConditions(*(row[name] for name in REFERENCE_COLUMNS)),
-        quantities={name: row[stored] for name, stored in FIXED_COLUMNS.items()},
-        findings=[Finding(*finding) for finding in json.loads(row["findings"])],
+        reference=ReferenceConditions._make(_reference_of(row)),
+        quantities=dict(zip(FIXED_COLUMNS, _quantities_of(row), strict=True)),
         details=json.loads(row["details"]),
-        budget=[Line(*line) for line in json.loads(row["budget"])],
+        budget=list(map(Line._make, json.loads(row["budget"]))),
+        doubts=list(map(Doubt._make, json.loads(doubts))) if doubts else [],
+        findings=[] if findings == "[]" else list(map(Finding._make, json.loads(findings))),
         edition=row.get("edition") or 1,
-        doubts=[Doubt(*doubt) for doubt in json.loads(row.get("doubts") or "[]")],
-        **{name: row[name] for name in ("gas_day", "intervals_in_day", "in_total", "quality", "revision", "entry")},
-        **{name: row[name] for name in CONDITION_COLUMNS},
+        **{name: row[name] for name in _SAME_NAMES},
     )
 
 
@@ -106,7 +117,7 @@ def current_intervals(
     connection: Connection, station: str, period: Period, up_to_entry: int | None = None
 ) -> Iterator[Interval]:
     """The intervals of some gas days, in order of time and run."""
-    return map(from_row, _as_dicts(connection, _in_order(select(revisions), station, period, up_to_entry)))
+    return map(from_row, _as_dicts(connection.execute(_in_order(select(revisions), station, period, up_to_entry))))
 
 
 def current_columns(connection: Connection, station: str, period: Period) -> Columns:
@@ -125,9 +136,8 @@ def _current(station: str, period: Period, up_to_entry: int | None = None) -> tu
     return revisions.c.station == station, within, ~revisions.c.withdrawn, is_latest(up_to_entry)
 
 
-def _as_dicts(connection: Connection, query: Select[Any]) -> Iterator[dict[str, Any]]:
+def _as_dicts(rows: Result[Any]) -> Iterator[dict[str, Any]]:
     """Looking a name up in these takes a tenth of the time that it does in SQLAlchemy's mappings."""
-    rows = connection.execute(query)
     names = list(map(str, rows.keys()))
     return (dict(zip(names, row, strict=True)) for row in rows)
 
@@ -138,8 +148,8 @@ def intervals_by_day(
     """Each day's, as `current_intervals` has them. Those `at_hand` are current, and are used if there are no more."""
     if not days:
         return {}
-    query = select(revisions.c.gas_day, func.count()).where(*_current(station, Period(min(days), max(days))))
-    counts, found = dict(connection.execute(query.group_by(revisions.c.gas_day)).all()), {}
+    rows = prepared(connection, _counts_by_day, station=station, start=min(days), end=max(days))
+    counts, found = dict(rows.all()), {}
     for day in days:
         found[day] = sorted((at_hand or {}).get(day, ()), key=lambda interval: (interval.start, interval.run))
         if len(found[day]) != counts.get(day, 0):
@@ -147,15 +157,32 @@ def intervals_by_day(
     return found
 
 
-def latest_revisions(connection: Connection, station: str, start: int, end: int) -> list[tuple[Interval, bool]]:
-    """The latest revision of every interval that overlaps a range, and whether it is a withdrawal."""
-    query = select(revisions).where(
-        revisions.c.station == station,
-        revisions.c.start_time.between(start - LONGEST_INTERVAL, end - 1),
-        revisions.c.end_time > start,
+def _counts_by_day() -> Select[date, int]:
+    current = (
+        revisions.c.station == STATION,
+        revisions.c.gas_day.between(START, END),
+        ~revisions.c.withdrawn,
         is_latest(),
     )
-    return [(from_row(row), row["withdrawn"]) for row in _as_dicts(connection, query)]
+    return select(revisions.c.gas_day, func.count()).where(*current).group_by(revisions.c.gas_day)
+
+
+def latest_revisions(connection: Connection, station: str, start: int, end: int) -> list[tuple[Interval, bool]]:
+    """The latest revision of every interval that overlaps a range, and whether it is a withdrawal."""
+    rows = prepared(
+        connection,
+        lambda: select(revisions).where(
+            revisions.c.station == STATION,
+            revisions.c.start_time.between(bindparam("earliest"), END),
+            revisions.c.end_time > START,
+            is_latest(),
+        ),
+        station=station,
+        earliest=start - LONGEST_INTERVAL,
+        start=start,
+        end=end - 1,
+    )
+    return [(from_row(row), row["withdrawn"]) for row in _as_dicts(rows)]
 
 
 def stored_edition(connection: Connection, station: str, day: date, up_to_entry: int | None = None) -> int | None:

@@ -12,6 +12,7 @@ from gasledger.metering.results.tally import HalfRecomputed
 from gasledger.station.calendar import Period
 from gasledger.store.ledger.intervals import current_intervals
 from gasledger.store.ledger.station_files import recorded_station
+from gasledger.store.statements import DAYS, STATION, prepared
 from gasledger.store.tables.ledger import entries
 from gasledger.store.tables.review import acceptances, doubts
 
@@ -35,7 +36,10 @@ def _items(station: "Station", intervals: Sequence[Interval]) -> list[Item]:
 
 def refresh_items(connection: Connection, station: "Station", days: Mapping[date, Sequence[Interval]]) -> None:
     if days:
-        connection.execute(delete(doubts).where(doubts.c.station == station.id, doubts.c.gas_day.in_(days)))
+        mine = {"station": station.id, "days": list(days)}
+        prepared(
+            connection, lambda: delete(doubts).where(doubts.c.station == STATION, doubts.c.gas_day.in_(DAYS)), **mine
+        )
     items = [(day, item) for day, intervals in days.items() for item in _items(station, intervals)]
     if items:
         connection.execute(doubts.insert(), [{"station": station.id, "gas_day": d, **i._asdict()} for d, i in items])

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from datetime import time
 from typing import TYPE_CHECKING, Any
 
-from sqlalchemy import Connection, Row, func, select, tuple_
+from sqlalchemy import Connection, Row, bindparam, func, select, tuple_
 
 from gasledger.core.instants import SECOND
 from gasledger.station.calendar import Calendar
+from gasledger.store.statements import LAST_ENTRY, STATION, prepared
 from gasledger.store.tables.ledger import station_files
 
 if TYPE_CHECKING:
@@ -44,10 +45,17 @@ def to_row(station: "Station") -> dict[str, Any]:
 
 def station_version(connection: Connection, station: str, up_to_entry: int | None = None) -> StationVersion | None:
     """The version in force at a ledger entry, or now."""
-    query = select(station_files).where(station_files.c.station == station)
-    if up_to_entry is not None:
-        query = query.where(station_files.c.entry <= up_to_entry)
-    row = connection.execute(query.order_by(station_files.c.entry.desc()).limit(1)).first()
+    row = prepared(
+        connection,
+        lambda: (
+            select(station_files)
+            .where(station_files.c.station == STATION, station_files.c.entry <= bindparam("entry"))
+            .order_by(station_files.c.entry.desc())
+            .limit(1)
+        ),
+        station=station,
+        entry=LAST_ENTRY if up_to_entry is None else up_to_entry,
+    ).first()
     return None if row is None else _from_row(row)
 
 

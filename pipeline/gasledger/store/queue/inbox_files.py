@@ -1,18 +1,23 @@
 """The files of the inbox that have been dealt with, each with a signature that changes when it does."""
 
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, bindparam, delete, select
 
+from gasledger.store.columns import insert_rows
+from gasledger.store.statements import STATION, prepared
 from gasledger.store.tables.work import inbox_files
+
+_MINE = inbox_files.c.station == STATION
 
 
 def seen_files(connection: Connection, station: str) -> dict[str, str]:
-    query = select(inbox_files.c.name, inbox_files.c.signature).where(inbox_files.c.station == station)
-    return {row.name: row.signature for row in connection.execute(query)}
+    found = prepared(connection, lambda: select(*inbox_files.c["name", "signature"]).where(_MINE), station=station)
+    return dict(found.all())
 
 
 def mark_seen(connection: Connection, station: str, name: str, signature: str) -> None:
-    connection.execute(delete(inbox_files).where(inbox_files.c.station == station, inbox_files.c.name == name))
-    connection.execute(inbox_files.insert(), {"station": station, "name": name, "signature": signature})
+    key = {"station": station, "name": name}
+    prepared(connection, lambda: delete(inbox_files).where(_MINE, inbox_files.c.name == bindparam("name")), **key)
+    insert_rows(connection, inbox_files, [key | {"signature": signature}])
 
 
 def forget_seen(connection: Connection, station: str) -> None:

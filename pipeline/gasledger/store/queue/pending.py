@@ -4,15 +4,20 @@ import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from operator import attrgetter
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete, func, select
+from sqlalchemy import Connection, bindparam, delete, func, select
 
 from gasledger.core.instants import FOREVER
 from gasledger.station.calendar import ONE_DAY, Calendar, now
+from gasledger.store.columns import insert_rows
+from gasledger.store.statements import DAYS, END, START, STATION, prepared
 from gasledger.store.tables.work import pending
 
 _CAUSES_NAMED = 5
+_MINE = pending.c.station == STATION
+_SEEN = _MINE, pending.c.gas_day.in_(DAYS), pending.c.id <= bindparam("highest")
 
 
 @dataclass(frozen=True)
@@ -53,13 +58,16 @@ def enqueue(
         {"station": station, "gas_day": day, "start_time": start, "end_time": end, "cause": cause, "queued_at": now()}
         for day, (start, end) in days.items()
     ]
-    if rows:
-        connection.execute(pending.insert(), [row | {"renews": renew} for row in rows])
+    insert_rows(connection, pending, [row | {"renews": renew} for row in rows])
 
 
 def pending_days(connection: Connection, station: str, until: int = FOREVER) -> list[date]:
-    query = select(pending.c.gas_day, func.min(pending.c.start_time)).where(pending.c.station == station)
-    return sorted(day for day, start in connection.execute(query.group_by(pending.c.gas_day)) if start < until)
+    found = prepared(
+        connection,
+        lambda: select(pending.c.gas_day, func.min(pending.c.start_time)).where(_MINE).group_by(pending.c.gas_day),
+        station=station,
+    )
+    return sorted(day for day, start in found if start < until)
 
 
 def renews(connection: Connection, station: str, day: date) -> bool:
@@ -84,9 +92,10 @@ def backlogs(connection: Connection, station: str | None = None) -> dict[str, Ba
 
 def work_for(connection: Connection, station: str, gas_days: Sequence[date], until: int = FOREVER) -> list[Work]:
     """For those of some days, in order, that have any."""
-    query = select(pending).where(pending.c.station == station, pending.c.gas_day.between(gas_days[0], gas_days[-1]))
-    found, every = [], sorted(connection.execute(query), key=lambda row: (row.gas_day, row.id))
-    for gas_day, of_day in itertools.groupby(every, lambda row: row.gas_day):
+    span = {"station": station, "start": gas_days[0], "end": gas_days[-1]}
+    every = prepared(connection, lambda: select(pending).where(_MINE, pending.c.gas_day.between(START, END)), **span)
+    found = []
+    for gas_day, of_day in itertools.groupby(sorted(every, key=attrgetter("gas_day", "id")), attrgetter("gas_day")):
         queued = list(of_day)
         if gas_day in gas_days and (rows := [row for row in queued if row.start_time < until]):
             causes = list(dict.fromkeys(row.cause for row in rows))
@@ -104,11 +113,11 @@ def finish(connection: Connection, station: str, works: Sequence[Work], until: i
     """
     # A station's ids are given out under its write lock, so none can appear below the highest one seen.
     ids = [each for work in works for each in work.ids]
-    mine = pending.c.station == station, pending.c.gas_day.in_([w.gas_day for w in works]), pending.c.id <= max(ids)
-    rows = connection.execute(select(pending).where(*mine).order_by(pending.c.id)).all()
+    mine = {"station": station, "days": [work.gas_day for work in works], "highest": max(ids)}
+    rows = prepared(connection, lambda: select(pending).where(*_SEEN).order_by(pending.c.id), **mine).all()
     if len(rows) != len(ids):
         return False
-    connection.execute(delete(pending).where(*mine))
+    prepared(connection, lambda: delete(pending).where(*_SEEN), **mine)
     # The rest gets new ids, so that a worker with older readings still finds its own gone.
     rest = [
         {name: value for name, value in row._asdict().items() if name != "id"}
@@ -116,8 +125,7 @@ def finish(connection: Connection, station: str, works: Sequence[Work], until: i
         for row in rows
         if row.end_time > until
     ]
-    if rest:
-        connection.execute(pending.insert(), rest)
+    insert_rows(connection, pending, rest)
     return True
 
 

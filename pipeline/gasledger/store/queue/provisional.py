@@ -15,6 +15,7 @@ from gasledger.store.ledger import chain
 from gasledger.store.ledger.intervals import from_row, to_columns
 from gasledger.store.queue.pending import backlogs
 from gasledger.store.queue.spool import newest_id, oldest_id, oldest_receipt
+from gasledger.store.statements import STATION, prepared
 from gasledger.store.tables.work import provisional
 
 # At a small site `watch` is never so far behind, so a query there has nothing to compute.
@@ -88,5 +89,7 @@ def _is_ahead_of_ledger(connection: Connection, station: str) -> bool:
 
 
 def _rows(connection: Connection, station: str) -> list[dict[str, Any]]:
-    text = connection.scalar(select(provisional.c.intervals).where(provisional.c.station == station))
+    text = prepared(
+        connection, lambda: select(provisional.c.intervals).where(provisional.c.station == STATION), station=station
+    ).scalar()
     return json.loads(text) if text else []

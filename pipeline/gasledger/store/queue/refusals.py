@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete, select, update
+from sqlalchemy import Connection, bindparam, delete, select, update
 
 from gasledger.store.ledger.deliveries import MESSAGES_PREFIXES
+from gasledger.store.statements import END, START, STATION, prepared
 from gasledger.store.tables.work import refusals
 
 MESSAGES = "mqtt"
+_OF_DELIVERY = (refusals.c.station == STATION) & (refusals.c.delivery == bindparam("delivery"))
 
 
 class Refusal(NamedTuple):
@@ -29,12 +31,12 @@ def record_refusal(
 
     One that was dismissed stays so while its cause is the same.
     """
-    mine = (refusals.c.station == station) & (refusals.c.delivery == delivery)
+    key = {"station": station, "delivery": delivery}
     cause = cause and cause.replace("\0", "?").encode(errors="backslashreplace").decode()
-    if earlier := connection.execute(select(refusals).where(mine)).first():
+    if earlier := prepared(connection, lambda: select(refusals).where(_OF_DELIVERY), **key).first():
         if (earlier.cause, earlier.messages) == (cause, messages):
             return not earlier.dismissed
-        connection.execute(delete(refusals).where(mine))
+        connection.execute(delete(refusals).where(_OF_DELIVERY), key)
     if cause:
         row = {"station": station, "delivery": delivery, "cause": cause, "messages": messages, "dismissed": False}
         connection.execute(refusals.insert(), row | {"name": listed_name(name)})
@@ -48,11 +50,18 @@ def is_listed(connection: Connection, station: str, delivery: int) -> bool:
 
 def forget_refusals(connection: Connection, station: str, name: str, entries: range) -> None:
     """For the deliveries of a file whose place a later one has taken."""
-    earlier = refusals.c.delivery.between(entries.start, entries.stop - 1)
-    connection.execute(
-        delete(refusals).where(
-            refusals.c.station == station, refusals.c.name == name, earlier, refusals.c.messages == 0
-        )
+    prepared(
+        connection,
+        lambda: delete(refusals).where(
+            refusals.c.station == STATION,
+            refusals.c.name == bindparam("name"),
+            refusals.c.delivery.between(START, END),
+            refusals.c.messages == 0,
+        ),
+        station=station,
+        name=name,
+        start=entries.start,
+        end=entries.stop - 1,
     )
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, delete, func, select
 
 from gasledger.store.database import Database
+from gasledger.store.statements import STATION, prepared
 from gasledger.store.tables.work import spool
 
 # The most that one delivery holds, and so the most of one station's messages that is ever in memory.
@@ -76,8 +77,12 @@ def read_spool(
 
 
 def oldest_id(connection: Connection, station: str) -> int | None:
-    query = select(spool.c.id).where(spool.c.station == station).order_by(spool.c.id).limit(1)
-    oldest: int | None = connection.scalar(query)
+    found = prepared(
+        connection,
+        lambda: select(spool.c.id).where(spool.c.station == STATION).order_by(spool.c.id).limit(1),
+        station=station,
+    )
+    oldest: int | None = found.scalar()
     return oldest
 
 
