@@ -15,7 +15,9 @@ LAST_ENTRY = 2**31 - 1
 _built: dict[CodeType, Executable] = {}
 
 
-def prepared(connection: Connection, build: Callable[[], Executable], /, **values: Any) -> CursorResult[*tuple[Any, ...]]:
+def prepared(
+    connection: Connection, build: Callable[[], Executable], /, **values: Any
+) -> CursorResult[*tuple[Any, ...]]:
     """Runs a statement that is built only once. So all that varies in it must be a `bindparam`, named in `values`."""
     if (statement := _built.get(build.__code__)) is None:
         assert build.__closure__ is None, "a variable would keep its first value"
