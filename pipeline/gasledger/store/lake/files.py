@@ -147,6 +147,9 @@ class Lake:
                         head_sha256 = head.hexdigest()
                     digest.update(chunk)
                     size += writer.write(chunk)
+                if size > _CHUNK:
+                    writer.flush()
+                    _send_to_disk(writer.fileno())
             yield Original(copy, digest.hexdigest(), size, head_sha256)
 
     def keep(self, original: Original) -> None:
@@ -177,9 +180,13 @@ def _begin_writing(path: str, content: bytes) -> None:
     with FileIO(path, "x") as file:
         while content:
             content = content[file.write(content) :]
-        # This sends it on its way to the disk, so that files which are then synced one by one share one wait.
-        if hasattr(os, "posix_fadvise"):
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        _send_to_disk(file.fileno())
+
+
+def _send_to_disk(descriptor: int) -> None:
+    """Without waiting, so that a later sync finds little left to do. Linux does so when told that it may forget it."""
+    if hasattr(os, "posix_fadvise"):
+        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _sync_file(path: Path | str) -> None:

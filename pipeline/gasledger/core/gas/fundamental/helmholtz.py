@@ -2,7 +2,8 @@
 
 An ordinary state costs one guess and one evaluation of the full equation. The guess is so near that the remaining
 step, and its effect on the properties, follow from the derivatives. Other states are iterated one step at a time,
-each until it has converged itself, so that no result depends on its neighbours.
+each until it has converged itself. Where states crowd together, `patches` spares most of that. No result depends on
+its neighbours by more than rounding.
 """
 
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import numpy as np
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.core.gas import state
 from gasledger.core.gas.fundamental.ideal_gas import SERIES_LENGTH, HeatCapacity
+from gasledger.core.gas.fundamental.patches import by_patches, is_crowded
 from gasledger.core.gas.fundamental.stretches import Stretches
 from gasledger.core.gas.fundamental.terms import (
     COMPRESSION,
@@ -35,6 +37,8 @@ _LAST_ITERATED_STEP = 1e-7
 _MOST_STEPS = 50
 _LIQUID_DELTA = 3.0
 _BRANCH_SAMPLES = 16
+# The other properties follow from these.
+_SMOOTH = [state.Z, state.SPEED_OF_SOUND, state.PRESSURE_EXPONENT, state.TEMPERATURE_EXPONENT]
 
 # The rows of the table of analyses. The heat capacity's series comes last.
 _LOG2_TEMPERATURE, _VOLUME, _MOLAR_MASS, _TRUE_MOLAR_MASS, _SERIES = range(5)
@@ -84,8 +88,29 @@ class HelmholtzGas(state.Gas):
         self._single_amplitudes = self._amplitudes.astype(np.float32)
 
     def _solve(self, pressure: Floats, temperature: Floats, analysis: Ints, rows: Floats) -> Bools:
+        if not is_crowded(pressure, analysis):
+            return self._solve_each(pressure, temperature, analysis, rows)
+        found, is_gas = by_patches(self._smooth_properties, pressure, temperature, analysis)
+        rows[_SMOOTH] = found
+        rows[state.MOLAR_MASS] = molar_mass = self._table[_TRUE_MOLAR_MASS][analysis]
+        energy = self._model.gas_constant * temperature * rows[state.Z]
+        np.divide(pressure * molar_mass, energy, out=rows[state.DENSITY])
+        stiffness = np.square(rows[state.SPEED_OF_SOUND]) * self._table[_MOLAR_MASS][analysis]
+        np.divide(stiffness, energy, out=rows[state.ISENTROPIC_EXPONENT])
+        if len(rest := np.flatnonzero(~is_gas)):
+            own = np.empty((len(rows), len(rest)))
+            is_gas[rest] = self._solve_each(pressure[rest], temperature[rest], analysis[rest], own)
+            rows[:, rest] = own
+        return is_gas
+
+    def _smooth_properties(self, pressure: Floats, temperature: Floats, analysis: Ints) -> Floats:
+        rows = np.empty((state.PROPERTY_COUNT, len(pressure)))
+        is_gas = self._solve_each(pressure, temperature, analysis, rows)
+        return np.where(is_gas, rows[_SMOOTH], np.nan)
+
+    def _solve_each(self, pressure: Floats, temperature: Floats, analysis: Ints, rows: Floats) -> Bools:
         is_gas = np.empty(len(pressure), dtype=np.bool_)
-        scratch = self._model.equation.scratch(len(pressure))
+        scratch = self._model.equation.scratch(min(len(pressure), _BLOCK))
         np.setbufsize(_UFUNC_BUFFER)  # The caller's np.errstate restores it.
         for start in range(0, len(pressure), _BLOCK):
             block = slice(start, start + _BLOCK)

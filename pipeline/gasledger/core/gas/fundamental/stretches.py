@@ -21,13 +21,14 @@ class Stretches:
         changes = (advance != 0).nonzero()[0]
         self._consecutive = len(changes) == len(advance) and bool((advance == 1).all())
         self._repeats: tuple[Ints, Ints] | None = None
-        self._long: list[tuple[int, int, int]] = []
+        self.long: list[tuple[int, int, int]] = []
+        """The first state, the one after the last and the analysis of each stretch, if they are long."""
         if _SHORT_STRETCH * (len(changes) + 1) <= len(analysis):
             edges = np.concatenate(([0], changes + 1, [len(analysis)]))
             used = analysis[edges[:-1]]
             self._repeats = used, edges[1:] - edges[:-1]
             if _LONG_STRETCH * len(used) <= len(analysis):
-                self._long = list(zip(edges[:-1].tolist(), edges[1:].tolist(), used.tolist(), strict=True))
+                self.long = list(zip(edges[:-1].tolist(), edges[1:].tolist(), used.tolist(), strict=True))
 
     def spread(self, table: NDArray[Any]) -> NDArray[Any]:
         """The table with a column for each state. It may be a view."""
@@ -38,9 +39,9 @@ class Stretches:
     def multiply(self, values: NDArray[Any], table: NDArray[Any], start: int) -> None:
         """Multiply the columns of the states from `start` on by those of their analyses, in place."""
         stop = start + values.shape[1]
-        if not self._long:
+        if not self.long:
             values *= self._columns(table, self.analysis[start:stop])
-        for first, last, analysis in self._long:
+        for first, last, analysis in self.long:
             if first < stop and last > start:
                 part = values[:, max(first - start, 0) : last - start]
                 part *= table[:, analysis, None]

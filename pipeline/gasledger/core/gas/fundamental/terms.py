@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gasledger.core.arrays import Floats
-from gasledger.core.gas.fundamental.shapes import Shape, ShapeValues, quickest
+from gasledger.core.gas.fundamental.shapes import Shape, quickest
 from gasledger.core.gas.fundamental.stretches import Stretches
 
 Singles = NDArray[np.float32]
@@ -62,12 +62,14 @@ class Equation:
         self._chunk = self._shapes.chunk
         slope = np.column_stack([density_power, -decay * np.arange(1, self._degree + 1)])
         self._by_power = _by_power(_derivative_polynomials(slope, temperature_power))
-        self._guess_shapes = quickest()([Shape(0, shape.temperature_power) for shape in shapes], 2, np.float32)
+        distinct, self._power_of = np.unique(temperature_power, return_inverse=True)
+        self._guess_shapes = quickest()([Shape(0, power) for power in distinct.tolist()], 2, np.float32)
+        self._by_temperature_power = np.eye(len(distinct), dtype=np.float32)[self._power_of]
         self._guess_fit = _compression_fit(slope, decay).astype(np.float32)
 
     def scratch(self, count: int) -> Floats:
         """Working room for up to `count` states, aligned for the widest vector instructions."""
-        room = np.empty(self._shapes.rows * min(count, self._chunk) + 8)
+        room = np.empty(max(self._shapes.rows * min(count, self._chunk), self._guess_shapes.rows * count) + 8)
         return room[-room.ctypes.data // 8 % 8 :]
 
     def derivatives(
@@ -80,7 +82,7 @@ class Equation:
         basis[2] = delta
         fill_powers(basis[2:])
         sums = np.empty((7, len(delta)))
-        for chunk, terms in self._terms(self._shapes, basis, amplitudes, states, scratch):
+        for chunk, terms in self._terms(basis, amplitudes, states, scratch):
             # Horner's scheme, from the highest power of δ down.
             higher = None
             for matrix, stretch, step in self._by_power:
@@ -100,8 +102,19 @@ class Equation:
         basis = np.zeros((2, len(ideal)), dtype=np.float32)
         basis[0] = log2_tau
         virial = np.empty((GUESS_DEGREE, len(ideal)), dtype=np.float32)
-        for chunk, terms in self._terms(self._guess_shapes, basis, amplitudes, states, scratch.view(np.float32)):
-            np.matmul(self._guess_fit, terms, out=virial[:, chunk])
+        rows = self._guess_shapes.rows
+        powers = self._guess_shapes(basis, scratch.view(np.float32)[: rows * len(ideal)].reshape(rows, -1))
+        if states.long:
+            # An analysis with many states is worth a matrix of its own, in which terms of one power are one.
+            used = amplitudes.T[[analysis for _, _, analysis in states.long], None]
+            for (first, last, _), fit in zip(
+                states.long, (self._guess_fit * used) @ self._by_temperature_power, strict=True
+            ):
+                np.matmul(fit, powers[:, first:last], out=virial[:, first:last])
+        else:
+            terms = powers[self._power_of]
+            states.multiply(terms, amplitudes, 0)
+            np.matmul(self._guess_fit, terms, out=virial)
         target = ideal.astype(np.float32)
         delta = target / np.maximum(1 + virial[0] * target, 0.6)
         powers = np.empty_like(virial)
@@ -116,18 +129,13 @@ class Equation:
         return np.asarray(delta, dtype=np.float64)
 
     def _terms(
-        self,
-        shapes: ShapeValues,
-        basis: NDArray[Any],
-        amplitudes: NDArray[Any],
-        states: Stretches,
-        scratch: NDArray[Any],
-    ) -> Iterator[tuple[slice, NDArray[Any]]]:
+        self, basis: Floats, amplitudes: Floats, states: Stretches, scratch: Floats
+    ) -> Iterator[tuple[slice, Floats]]:
         """Every term of every state, a chunk of states at a time."""
         for start in range(0, basis.shape[1], self._chunk):
             chunk = slice(start, start + self._chunk)
             part = basis[:, chunk]
-            terms = shapes(part, scratch[: shapes.rows * part.shape[1]].reshape(shapes.rows, -1))
+            terms = self._shapes(part, scratch[: self._shapes.rows * part.shape[1]].reshape(self._shapes.rows, -1))
             states.multiply(terms, amplitudes, start)
             yield chunk, terms
 
