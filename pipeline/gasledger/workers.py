@@ -50,6 +50,8 @@ def _libraries() -> ThreadpoolController:
 
 
 def _on_threads(work: Callable[[Item], Result], items: Sequence[Item], go_on: GoOn) -> Iterator[Result]:
+    # Once glibc has been given back a block so large, it keeps smaller ones for reuse instead of mapping each anew.
+    bytes(31 << 20)
     # One long item must not leave the other threads idle. Work that may have to make way cannot be queued so deep.
     depth = 4 * CORES if go_on is always else CORES
     with ThreadPoolExecutor(CORES) as pool:

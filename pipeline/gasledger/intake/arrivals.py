@@ -91,6 +91,7 @@ def _read_again(workspace: Workspace, station: Station, delivery: Delivery) -> A
 def _commit_rereading(
     workspace: Workspace, station_id: str, delivery: Delivery, attempt: Attempt, report: IntakeReport
 ) -> None:
+    attempt.sync(workspace.lake)
     with workspace.database.writing(station_id) as connection:
         if delivery_at(connection, station_id, delivery.entry) == delivery:
             record_rereading(connection, station_id, delivery, attempt, report)
@@ -169,6 +170,8 @@ def _commit_arrival(
     report: IntakeReport,
 ) -> None:
     while isinstance(arrival, _Arrival):
+        if arrival.attempt:
+            arrival.attempt.sync(workspace.lake)
         with workspace.database.writing(station.id) as connection:
             told = IntakeReport() if arrival.is_retraction else report
             is_recorded = _record_arrival(connection, station, file, arrival, told)

@@ -42,6 +42,7 @@ def _seal(workspace: Workspace, station_id: str, taken: Spooled, report: IntakeR
     receipt = Receipt(messages[-1].received_at, 0, original.size, original.sha256)
     readings = read_messages(messages, station.read_spec, account)
     attempt = store_readings(lake, station, batch_name(messages), receipt.received_at, readings, account)
+    attempt.sync(lake)
     with workspace.database.writing(station_id) as connection:
         if remove_messages(connection, station_id, taken):
             new = NewDelivery(original.sha256, original.size, receipt)

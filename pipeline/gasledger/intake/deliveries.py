@@ -57,6 +57,12 @@ class Attempt:
     segments: list[Segment] = field(default_factory=list)
     readings: int = 0
     refusal: str | None = None
+    is_synced: bool = False
+
+    def sync(self, lake: Lake) -> None:
+        """Before it is recorded. Reading the next delivery need not wait for this."""
+        lake.sync({segment.path for segment in self.segments})
+        self.is_synced = True
 
     def discard(self, lake: Lake) -> None:
         for key in {segment.path for segment in self.segments}:
@@ -150,6 +156,7 @@ def _register(
     is_current: bool,
 ) -> None:
     """A delivery is no longer current once it has been refused and then replaced. Its refusal is then no news."""
+    assert attempt.is_synced, "a power cut must not leave the ledger with segments that the lake has lost"
     station, account = recorded_station(connection, station_id), attempt.account
     touched = attempt.segments + find_segments(connection, station_id, delivery=delivery)
     register_segments(connection, station_id, delivery, attempt.segments)

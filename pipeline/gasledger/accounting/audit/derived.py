@@ -172,6 +172,7 @@ def _read_again(workspace: Workspace, station: str, entry: int) -> None:
         version, delivery = station_version(connection, station), delivery_at(connection, station, entry)
         if version and delivery and delivery.first_time is not None:
             fresh = replay(connection, lake, lake, version.parse(), delivery)
+    lake.sync({segment.path for segment in fresh})
     with workspace.database.writing(station) as connection:
         # Otherwise a worker has read it again meanwhile. The files that are left unused are swept away later.
         if delivery_at(connection, station, entry) == delivery:

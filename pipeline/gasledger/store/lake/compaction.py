@@ -111,6 +111,7 @@ def _chains(rows: Rows) -> Sequence[Rows]:
 def _pack(database: Database, lake: Lake, station: str, chain: Rows, *, dense: bool = False) -> int:
     groups = [read_segments(lake, [segment], segment.channels)[0] for segment in map(segment_from, chain)]
     path = write_file(lake, station, chain[0].run, groups, loose=False, dense=dense)[0].path
+    lake.sync([path])
     with database.writing(station) as connection:
         places = select(segments.c.id, segments.c.path).where(segments.c.id.in_([row.id for row in chain]))
         if set(map(tuple, connection.execute(places))) == {(row.id, row.path) for row in chain}:

@@ -4,7 +4,7 @@ import hashlib
 import os
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from io import FileIO
@@ -101,6 +101,25 @@ class Lake:
         if self.folder is not None:
             _sync_file(scratch)
         self.place_drafts({key: str(scratch)})
+
+    def place_for_now(self, scratch: Path, key: str) -> None:
+        """Without waiting for the disk. The key must be a new one, and counts for nothing until it is given to `sync`."""
+        if self.folder is None:
+            self.place(scratch, key)
+            return
+        target = self.folder / key
+        _make_folder(target.parent.parent)
+        target.parent.mkdir(exist_ok=True)
+        with FileIO(scratch) as file:
+            _send_to_disk(file.fileno())
+        scratch.replace(target)
+
+    def sync(self, keys: Collection[str]) -> None:
+        if self.folder is not None:
+            for key in keys:
+                _sync_file(self.folder / key)
+            for folder in {folder for key in keys for folder in (self.folder / key).parents[:2]}:
+                _sync_folder(folder)
 
     @contextmanager
     def drafts(self, contents: Mapping[str, bytes]) -> Iterator[dict[str, str]]:

@@ -3,7 +3,8 @@
 import itertools
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,9 @@ _DENSE_LEVEL = 9
 _MINE = segments.c.station == STATION
 _OF_DELIVERY = _MINE, segments.c.delivery == bindparam("delivery")
 _OF_SPAN = _MINE, segments.c.last_time.between(START, bindparam("latest")), segments.c.first_time < END
+# By place, because a row is slow to give a column by name.
+_PLACES = {name: place for place, name in enumerate(segments.c.keys())}
+_by_precedence = itemgetter(_PLACES["delivery"], _PLACES["id"])
 
 Columns = tuple[Ints, Mapping[str, Floats]]
 
@@ -49,13 +53,16 @@ class Segment:
     """As for a `Frame`."""
 
 
+_segment_fields = itemgetter(*(_PLACES[field.name] for field in fields(Segment)))
+
+
 def readings_schema(channels: Iterable[str]) -> pa.Schema:
     """Values are in SI, and NaN is a reading marked as bad."""
     return pa.schema([pa.field("time", INSTANT, False), *(pa.field(name, pa.float64(), False) for name in channels)])
 
 
 def write_segments(lake: Lake, station: str, run: str, time: Ints, values: Mapping[str, Floats]) -> list[Segment]:
-    """Store a batch of readings. The files count for nothing until their segments are registered."""
+    """Store a batch of readings. The files count for nothing until they are synced and their segments registered."""
     if np.any(time[1:] < time[:-1]):
         order = np.argsort(time, kind="stable")
         time, values = time[order], {name: column[order] for name, column in values.items()}
@@ -85,7 +92,7 @@ def write_file(
             for time, values in groups:
                 columns = [to_arrow(time, INSTANT), *(to_arrow(values[name], pa.float64()) for name in channels)]
                 writer.write_table(pa.Table.from_arrays(columns, schema=schema))
-        lake.place(scratch, key)
+        lake.place_for_now(scratch, key)
     return [Segment(run, channels, int(time[0]), int(time[-1]), key, n, loose) for n, (time, _) in enumerate(groups)]
 
 
@@ -158,12 +165,12 @@ def find_segments(
     else:
         rows = connection.execute(select(segments).where(segments.c.station == station))
     # Sorted here: an ORDER BY would tempt the database to walk the index by delivery, which covers all time.
-    return [segment_from(row) for row in sorted(rows, key=lambda row: (row.delivery, row.id))]
+    return [segment_from(row) for row in sorted(rows, key=_by_precedence)]
 
 
 def segment_from(row: Row[Any]) -> Segment:
-    channels = tuple(row.channels.split())
-    return Segment(row.run, channels, row.first_time, row.last_time, row.path, row.row_group, row.loose, row.streamed)
+    run, channels, *rest = _segment_fields(row)
+    return Segment(run, tuple(channels.split()), *rest)
 
 
 def newest_reading(connection: Connection, station: str) -> int | None:

@@ -1,6 +1,6 @@
 """What the tables have in common."""
 
-from datetime import UTC, datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from sqlalchemy import BigInteger, Column, DateTime, Dialect, Integer, MetaData, Table, Text, TypeDecorator
@@ -9,6 +9,7 @@ from sqlalchemy.schema import SchemaItem
 from gasledger.station.calendar import to_datetime, to_instant
 
 metadata = MetaData()
+_NAIVE_EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
 
 # SQLite numbers rows by itself only in a column whose type is spelled INTEGER.
 Serial = BigInteger().with_variant(Integer(), "sqlite")
@@ -24,7 +25,9 @@ class Instant(TypeDecorator[int]):
         return None if value is None else to_datetime(value)
 
     def process_result_value(self, value: Any, dialect: Dialect) -> int | None:
-        return None if value is None else to_instant(value if value.tzinfo else value.replace(tzinfo=UTC))
+        if value is None:
+            return None
+        return to_instant(value) if value.tzinfo else (value - _NAIVE_EPOCH) // _MICROSECOND
 
 
 def ledger_table(name: str, *items: SchemaItem) -> Table:
