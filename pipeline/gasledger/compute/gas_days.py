@@ -71,6 +71,7 @@ def drain(
     while stretches:
         again: list[list[date]] = []
         done, total = 0, sum(len(stretch) for stretch in stretches)
+        progress(f"{station_id}: computing", done, total)
         # Threads gain only where the arrays are so long that numpy works outside Python's lock.
         compute, threads = partial(_compute, workspace, station_id, until), _days_at_once(station) == 1
         outcomes = ordered_map(compute, stretches, go_on, threads=threads)

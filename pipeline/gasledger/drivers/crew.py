@@ -23,7 +23,7 @@ from gasledger.workers import CORES, Progress, no_progress
 Report = TypeVar("Report")
 
 # A shorter run gains nothing by another process. After it, all is loaded that a fork would have to load for itself.
-_ALONE_S = 0.5
+_ALONE_S = 0.3
 
 
 class Crew(Generic[Report]):

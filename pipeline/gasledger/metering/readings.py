@@ -10,13 +10,14 @@ from gasledger.core.arrays import Bools, Floats, Ints
 
 # One reading delivered in two units differs by rounding, which is no disagreement.
 _SAME_READING = 1e-12
+_NO_TIMES = np.empty(0, np.int64)
 
 
 def _no_times() -> Ints:
-    return np.empty(0, np.int64)
+    return _NO_TIMES
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Frame:
     """Channels on common, strictly rising times. NaN is a bad reading. The arrays must not be written to."""
 
@@ -31,7 +32,8 @@ class Frame:
         rows, disputed = slice(self.time.searchsorted(start), self.time.searchsorted(end)), self.disputed
         if len(disputed):
             disputed = disputed[slice(*disputed.searchsorted([start, end]))]
-        return Frame(self.time[rows], {name: column[rows] for name, column in self.values.items()}, disputed)
+        values = {name: column[rows] for name, column in self.values.items()}
+        return Frame(self.time[rows], values, disputed, self.streamed)
 
 
 class ReadingSource(Protocol):

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from gasledger.errors import GasledgerError
@@ -289,6 +290,13 @@ def parse_quantity(
     >>> parse_quantity("20 degC", "temperature"), parse_quantity("20 degC", "temperature", difference=True)
     (293.15, 20.0)
     """
+    parse = _in_si if isinstance(text, str) else _in_si.__wrapped__
+    return parse(text, dimension, difference, kind)
+
+
+# Most are defaults, and so the same in every station file.
+@lru_cache(maxsize=1024)
+def _in_si(text: object, dimension: str, difference: bool, kind: PressureKind | None) -> float:
     number, unit_text = split_quantity(text, usual_unit(dimension))
     unit = parse_unit(unit_text, dimension)
     if kind and unit.kind and unit.kind != kind:

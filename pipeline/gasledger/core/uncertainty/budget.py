@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat, starmap
+from itertools import chain, groupby, repeat
 from operator import add, itemgetter, mul
 from typing import Literal, NamedTuple
 
@@ -162,13 +162,23 @@ def _are_alike(budgets: Sequence[Sequence[Line]]) -> bool:
     return len(set(map(len, budgets))) == 1 and headings == headings[: len(budgets[0])] * len(budgets)
 
 
-def combined_alone(lines: Sequence[Line]) -> tuple[list[float], list[float]]:
-    """`Budget.combined` in each direction, of one interval's lines."""
-    if lines:
-        sources, _, directions, _, divisors, *columns = zip(*lines, strict=True)
-        if "reverse" not in directions and len(set(sources)) == len(sources):
-            limits = [math.hypot(*map(mul, divisors, column)) for column in columns]
-            return [*starmap(math.hypot, columns), *limits], [0.0] * _WIDTH
-    budget = Budget()
-    budget.add(lines, "this station", 0)
-    return budget.combined("forward"), budget.combined("reverse")
+def combined_of_each(budgets: Sequence[Sequence[Line]]) -> list[list[list[float]]]:
+    """By direction and element of `Budget.combined`, a column with the figure of each interval's lines."""
+    found: list[list[list[float]]] = [[[] for _ in range(_WIDTH)] for _ in DIRECTIONS]
+    for _, neighbours in groupby(budgets, len):
+        together = list(neighbours)
+        for alike in [together] if _are_alike(together) else [[lines] for lines in together]:
+            for direction, columns in zip(DIRECTIONS, found, strict=True):
+                for column, figures in zip(columns, _combined(alike, direction), strict=True):
+                    column += figures
+    return found
+
+
+def _combined(alike: Sequence[Sequence[Line]], direction: Direction) -> list[Iterable[float]]:
+    sources: dict[tuple[bool, str, bool], list[Iterable[float]]] = {}
+    for lines in (lines for lines in zip(*alike, strict=True) if lines[0].direction == direction):
+        (source, scope, _, random, divisor), columns = lines[0][:5], list(zip(*lines, strict=True))[5:]
+        own: list[Iterable[float]] = [*columns, *(map(mul, repeat(divisor), column) for column in columns)]
+        key = scope == "shared", source, random
+        sources[key] = [map(add, *pair) for pair in zip(sources[key], own, strict=True)] if key in sources else own
+    return [map(math.hypot, [0.0] * len(alike), *(own[n] for own in sources.values())) for n in range(_WIDTH)]

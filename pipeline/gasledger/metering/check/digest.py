@@ -3,6 +3,7 @@
 import itertools
 import json
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ class Habits(NamedTuple):
         return self.high - self.low
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Series:
     """Valid readings in order of time. Of analyses, `values` has a column for each component."""
 
@@ -203,16 +204,16 @@ class Digest:
     @classmethod
     def unpacked(cls, content: bytes) -> "Digest":
         heading, _, body = content.partition(b"\n")
-        place, *keys, components, lengths, count = json.loads(heading)
-        blocks, (of_means, of_habits, of_excerpts) = Blocks(*place), ([tuple(key) for key in part] for part in keys)
+        place, _, layout = heading.partition(b"]")
+        blocks = Blocks(*map(int, place.lstrip(b"[").split(b",")))
+        of_means, of_habits, of_excerpts, components, spans, count = _layout(layout)
         numbers = np.frombuffer(body, "<f8", count)
-        time = np.frombuffer(body, "<i8", sum(lengths), 8 * count)
+        time = np.frombuffer(body, "<i8", spans[-1].stop if spans else 0, 8 * count)
         follows = np.frombuffer(body, bool, offset=8 * (count + len(time)))
         first = len(of_means) * blocks.count
         last = first + len(of_habits) * len(Habits._fields)
         means = dict(zip(of_means, numbers[:first].reshape(-1, blocks.count), strict=True))
         habits = map(Habits._make, numbers[first:last].reshape(-1, len(Habits._fields)).tolist())
-        spans = [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(lengths, initial=0))]
         values = numbers[last:]
         excerpts = {key: Series(time[s], values[s], follows[s]) for key, s in zip(of_excerpts, spans, strict=False)}
         analyses = None
@@ -220,4 +221,13 @@ class Digest:
             analyses = Series(
                 time[spans[-1]], values[spans[-1].start :].reshape(-1, len(components)), follows[spans[-1]]
             )
-        return cls(blocks, means, dict(zip(of_habits, habits, strict=True)), excerpts, tuple(components), analyses)
+        return cls(blocks, means, dict(zip(of_habits, habits, strict=True)), excerpts, components, analyses)
+
+
+@lru_cache(maxsize=64)
+def _layout(rest: bytes) -> tuple[list[Key], list[Key], list[Key], tuple[str, ...], list[slice], int]:
+    """What a packed digest's heading says after its place, which is mostly the same from day to day."""
+    _, *keys, components, lengths, count = json.loads(b"[0" + rest)
+    of_means, of_habits, of_excerpts = ([(run, channel) for run, channel in part] for part in keys)
+    spans = [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(lengths, initial=0))]
+    return of_means, of_habits, of_excerpts, tuple(components), spans, count

@@ -17,6 +17,7 @@ from gasledger.metering.results.columns import (
     TOTAL,
     Quality,
     quantity_column,
+    rounded,
     to_decimal,
 )
 from gasledger.metering.results.interval import Interval, ReferenceConditions
@@ -153,8 +154,8 @@ class Tally:
         amounts = {name: self.quantity(name) for name in QUANTITY_COLUMNS}
         row: dict[str, Any] = {name: to_decimal(amount) for name, amount in amounts.items()}
         alone = {name: [amount] for name, amount in amounts.items()}
-        combined = [self.budget.combined(direction) for direction in DIRECTIONS]
-        row |= {name: figure for name, [figure] in uncertainty_columns([combined], alone).items()}
+        combined = [[[size] for size in self.budget.combined(direction)] for direction in DIRECTIONS]
+        row |= {name: figure for name, [figure] in uncertainty_columns(combined, alone).items()}
         means = {name: _ratio(*(sums[:2] if sums[1] else sums[2:])) for name, sums in self._means.items()}
         return row | {
             "quality": self.quality,
@@ -203,18 +204,16 @@ class StationTally:
 
 
 def uncertainty_columns(combined: Sequence[Sequence[Sequence[float]]], amounts: Amounts) -> dict[str, Figures]:
-    """`UNCERTAINTY_COLUMNS` and `LIMIT_COLUMNS` of some results, from each one's `Budget.combined` by direction."""
+    """`UNCERTAINTY_COLUMNS` and `LIMIT_COLUMNS` of some results, from their `combined_of_each`."""
     found: dict[str, Figures] = {}
-    for way, columns in enumerate(_OF_DIRECTION.values()):
-        for n, (name, quantity) in enumerate(columns):
-            found[name] = [
-                None if amount is None else sizes[way][n] and round(COVERAGE_FACTOR * sizes[way][n], DECIMALS)
-                for amount, sizes in zip(amounts[quantity], combined, strict=True)
-            ]
+    for columns, of_direction in zip(_OF_DIRECTION.values(), combined, strict=True):
+        for (name, quantity), sizes in zip(columns, of_direction, strict=False):
+            pairs = zip(amounts[quantity], sizes, strict=True)
+            found[name] = rounded([None if amount is None else COVERAGE_FACTOR * size for amount, size in pairs])
     for name, quantity in LIMIT_COLUMNS.items():
-        n = len(QUANTITIES) + QUANTITIES.index(quantity)
-        limits = [100 * FIXED_POINT * sizes[0][n] for sizes in combined]
-        found[name] = list(map(_ratio, limits, amounts[quantity_column(quantity)]))
+        limits = combined[0][len(QUANTITIES) + QUANTITIES.index(quantity)]
+        pairs = zip(amounts[quantity_column(quantity)], limits, strict=True)
+        found[name] = rounded([100 * FIXED_POINT * limit / amount if amount else None for amount, limit in pairs])
     return found
 
 
@@ -224,21 +223,19 @@ def means_of_each(
     """The means of `Tally.figures` for single intervals, rounded alike, and many times as quickly."""
     weights = [volume or span for volume, span in zip(_in_both(amounts, "actual_volume_m3"), spans, strict=True)]
 
-    def rounded(name: str, by: Sequence[int]) -> Figures:
-        # A whole number needs no rounding.
-        pairs = zip(conditions[name], by, strict=True)
-        return [round(value * weight / weight, DECIMALS) if value and value % 1 else value for value, weight in pairs]
+    def mean(name: str, by: Sequence[int]) -> Figures:
+        return rounded([value and value * weight / weight for value, weight in zip(conditions[name], by, strict=True)])
 
-    return {name: rounded(name, weights) for name in _MEANS} | {
-        "coverage": rounded("coverage", spans),
-        "flow_time_s": rounded("flow_time_s", [1] * len(spans)),
+    return {name: mean(name, weights) for name in _MEANS} | {
+        "coverage": mean("coverage", spans),
+        "flow_time_s": rounded(conditions["flow_time_s"]),
         "calorific_value_mj_m3": _calorific_values(amounts),
     }
 
 
 def _calorific_values(amounts: Amounts) -> Figures:
     pairs = zip(_in_both(amounts, "energy_mj"), _in_both(amounts, "standard_volume_m3"), strict=True)
-    return [None if energy is None else _ratio(energy, volume) for energy, volume in pairs]
+    return rounded([energy / volume if volume and energy is not None else None for energy, volume in pairs])
 
 
 def _in_both(amounts: Amounts, column: str) -> list[int | None]:

@@ -84,14 +84,13 @@ class LakeReadings:
         alike = itertools.groupby(self._within(run, start, end), lambda s: (s.path, s.channels, s.streamed))
         for (_, held, streamed), neighbours in alike:
             if wanted := [channel for channel in channels if channel in held]:
-                parts = self._read(self._lake, list(neighbours), wanted)
-                for time, values in parts:
-                    first, last = 0, len(time)
-                    if last and (time[0] < start or time[-1] >= end):
-                        first, last = time.searchsorted([start, end])
-                    if first < last:
-                        own = {name: values[name][first:last] for name in wanted}
-                        blocks.append(Frame(time[first:last], own, streamed=streamed))
+                segments = list(neighbours)
+                for segment, (time, values) in zip(segments, self._read(self._lake, segments, wanted), strict=True):
+                    block = Frame(time, {name: values[name] for name in wanted}, streamed=streamed)
+                    if segment.first_time < start or segment.last_time >= end:
+                        block = block.within(start, end)
+                    if len(block.time):
+                        blocks.append(block)
         return merge(blocks, channels, absent)
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import repeat
 from json.encoder import encode_basestring_ascii
 from typing import Any, NamedTuple
@@ -80,25 +80,25 @@ def _hash(lines: list[str]) -> str:
 
 def _lines(table: str, columns: Columns) -> Iterator[str]:
     """Those of `rows_hash`, four times as quickly. An audit uses that one, and so checks this."""
-    template, varying = [], []
+    pieces: list[Iterable[str]] = []
+    fixed = ""
     for name, values in sorted(columns.items()):
-        label, kinds = f",{_to_json(name)}:", set(map(type, values))
+        label, kinds = f',"{name}":', set(map(type, values))
         if len(kinds) == 1 and values.count(values[0]) == len(values):
-            template.append("" if values[0] is None else (label + _to_json(values[0])).replace("%", "%%"))
+            fixed += "" if values[0] is None else label + _to_json(values[0])
             continue
         if kinds <= _NUMBERS:
             texts = _to_json(values)[1:-1].split(",")
         elif kinds == {str}:
             texts = list(map(encode_basestring_ascii, values))
         else:
-            known = {value: _to_json(value) for value in set(values)}
-            texts = list(map(known.__getitem__, values))
+            texts = list(map({value: _to_json(value) for value in set(values)}.__getitem__, values))
         if type(None) in kinds:
             label, texts = "", ["" if text == "null" else label + text for text in texts]
-        template.append(f"{label}%s")
-        varying.append(texts)
-    rows = zip(*varying, strict=True) if varying else repeat((), len(values))
-    return (f"{table} {{{fields[1:]}}}" for fields in map("".join(template).__mod__, rows))
+        pieces += repeat(fixed + label), texts
+        fixed = ""
+    rows = map("".join, zip(*pieces, repeat(fixed, len(values)), strict=False))
+    return (f"{table} {{{fields[1:]}}}" for fields in rows)
 
 
 def entry_hash(entry: Row) -> str:

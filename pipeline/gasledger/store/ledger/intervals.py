@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Result, Select, bindparam, exists, func, select
 
 from gasledger.core.instants import DAY
-from gasledger.core.uncertainty.budget import Line, combined_alone
+from gasledger.core.uncertainty.budget import Line, combined_of_each
 from gasledger.metering.results.columns import (
     CONDITION_COLUMNS,
     FIXED_POINT,
@@ -70,7 +70,7 @@ def to_columns(intervals: Sequence[Interval], withdrawn: Sequence[bool] | None =
         **{name: column(name) for name in ("revision", "gas_day", "intervals_in_day", "in_total", "quality")},
         **{stored: amounts[name] for name, stored in FIXED_COLUMNS.items()},
         "flags": [" ".join(sorted({finding.kind for finding in own})) if own else "" for own in findings],
-        **uncertainty_columns(list(map(combined_alone, column("budget"))), amounts),
+        **uncertainty_columns(combined_of_each(column("budget")), amounts),
         **{name: column(name) for name in CONDITION_COLUMNS},
         **{name: list(map(itemgetter(n), references)) for n, name in enumerate(REFERENCE_COLUMNS)},
         "findings": as_json(findings),
