@@ -5,6 +5,7 @@ behind them so that every check has its past; `--stations N` takes fewer.
 """
 
 import argparse
+import itertools
 import os
 import shutil
 import tempfile
@@ -13,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.processes import FIRST_DAY, GASLEDGER, cost_of, fresh_run, median
+from tests.benchmarks.processes import FIRST_DAY, GASLEDGER, cost_of, fresh_run, mean
 
 STATION = """
 timezone = "Europe/Berlin"
@@ -56,10 +57,25 @@ def deliver(site, stations, first, last):
     return site
 
 
-def new_days(site, stations):
-    cost_of(*GASLEDGER, "run", "--site", deliver(site, stations, 0, PAST))
-    days = range(PAST, PAST + REPEATS)
-    return median([cost_of(*GASLEDGER, "run", "--site", deliver(site, stations, day, day + 1)) for day in days])
+def new_day(site, stations, day):
+    return cost_of(*GASLEDGER, "run", "--site", deliver(site, stations, day, day + 1))
+
+
+def in_turns(short, long):
+    """The mean cost of each. A machine's speed drifts, so short runs stand on both sides of every long one."""
+    shorts, longs = [short() for _ in range(REPEATS)], []
+    for _ in range(REPEATS):
+        longs.append(long())
+        shorts += [short() for _ in range(REPEATS)]
+    return mean(shorts), mean(longs)
+
+
+def new_days(site, stations, past=PAST):
+    """Gives a function that delivers and runs the next day."""
+    if past == PAST:
+        cost_of(*GASLEDGER, "run", "--site", deliver(site, stations, 0, past))
+    days = itertools.count(past)
+    return lambda: new_day(site, stations, next(days))
 
 
 def compare(label, cost, base_label, base):
@@ -73,18 +89,19 @@ def main():
     stations = parser.parse_args().stations
     with tempfile.TemporaryDirectory() as scratch:
         sites = {days: deliver(Path(scratch, f"archive{days}"), 3, 0, days) for days in (1, 73, 730)}
-        day, tenth, whole = (median([fresh_run(site) for _ in range(REPEATS)]) for site in sites.values())
+        day, whole = in_turns(lambda: fresh_run(sites[1]), lambda: fresh_run(sites[730]))
         compare("730 days of three correctors", whole, "one day", day)
-        compare("730 days", whole, "73 days", tenth)
+        compare("730 days", whole, "73 days", mean([fresh_run(sites[73]) for _ in range(REPEATS)]))
         for number in range(1, 3):
             shutil.rmtree(sites[730] / "inbox" / f"c{number:04}")
             (sites[730] / "stations" / f"c{number:04}.toml").unlink()
-        old = median([cost_of(*GASLEDGER, "run", "--site", deliver(sites[730], 1, n, n + 1)) for n in (730, 731, 732)])
 
-        one, some, fleet = (new_days(Path(scratch, f"fleet{n}"), n) for n in (1, stations // 10, stations))
+        at_one, at_some, at_all = (new_days(Path(scratch, f"fleet{n}"), n) for n in (1, stations // 10, stations))
+        one, old = in_turns(at_one, new_days(sites[730], 1, 730))
         compare("a new day after two years", old, "after four weeks", one)
+        one, fleet = in_turns(at_one, at_all)
         compare(f"a new day at {stations} stations", fleet, "at one", one)
-        compare(f"at {stations} stations", fleet, f"at {stations // 10}", some)
+        compare(f"at {stations} stations", fleet, f"at {stations // 10}", mean([at_some() for _ in range(REPEATS)]))
 
 
 if __name__ == "__main__":

@@ -49,6 +49,10 @@ def median(costs):
     return sorted(costs)[len(costs) // 2]
 
 
+def mean(costs):
+    return Cost(*(sum(column) / len(costs) for column in zip(*costs, strict=True)))
+
+
 def new_site(root, station):
     """Writes the station file, and returns the station's calendar."""
     (root / "stations").mkdir(parents=True)

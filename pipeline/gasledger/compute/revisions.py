@@ -126,4 +126,5 @@ def record_revisions(connection: Connection, station: Station, revisions: Revisi
         propose_adjustment(connection, station.id, day, entry)
     count = len(rows["run"])
     is_whole = not revisions.withdrawals and count == sum(len(whole[day]) for day in days)
-    return Recorded(count, Days(days, entry, rows) if is_whole else None)
+    budgets = [interval.budget for day in days for interval in whole[day]]
+    return Recorded(count, Days(days, entry, rows, budgets) if is_whole else None)

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
+from functools import lru_cache, partial
 from typing import Protocol
 
 import numpy as np
@@ -18,11 +18,14 @@ from gasledger.metering.results.interval import EDITION
 from gasledger.metering.screening import survey_of
 from gasledger.metering.verdicts import Verdict
 from gasledger.metering.window import Window
+from gasledger.station.calendar import Calendar
 from gasledger.station.settings import Settings
 from gasledger.station.station import Station
 
 # What a meter's signal means hangs on these.
 _OF_SIGNAL = ("type", "sample_period", "bore", "throat", "paths")
+# So many days are looked up in the calendar at once.
+_PAGE = 32
 
 
 class Recall(Protocol):
@@ -45,7 +48,6 @@ class Rules:
     recall: Recall | None = None
     _digests: dict[tuple[int, int], Digest | None] = field(default_factory=dict)
     _last: Survey | None = None
-    _day_starts: dict[int, int] = field(default_factory=dict)
 
     @property
     def judges(self) -> bool:
@@ -74,11 +76,8 @@ class Rules:
 
     def _past(self, start: int, settings: Settings) -> list[Digest]:
         since = max((moment for moment in self.restarts if moment <= start), default=DAWN)
-        today, found = self.station.calendar.day_of(start).toordinal(), []
-        days = range(today - microseconds(settings.checks.look_back) // DAY, today + 1)
-        for day in set(days).difference(self._day_starts):
-            self._day_starts[day] = self.station.calendar.day_start(date.fromordinal(day))
-        for day_start, end in itertools.pairwise(map(self._day_starts.__getitem__, days)):
+        days, found = microseconds(settings.checks.look_back) // DAY, []
+        for day_start, end in _days_before(self.station.calendar, start, days):
             if end > since:
                 first = day_start if day_start > since else since
                 if (first, end) not in self._digests:
@@ -99,6 +98,19 @@ class Rules:
                 has_readings = any(self.readings.channels(owner, start, end) for owner in owners)
                 self._digests[start, end] = make() if has_readings else None
         return self._digests[start, end]
+
+
+def _days_before(calendar: Calendar, moment: int, count: int) -> Iterator[tuple[int, int]]:
+    """The bounds of so many gas days before that of a moment."""
+    first = calendar.day_of(moment).toordinal() - count
+    page, place = divmod(first, _PAGE)
+    starts = [start for n in range(page, (first + count) // _PAGE + 1) for start in _day_starts(calendar, n)]
+    return itertools.pairwise(starts[place : place + count + 1])
+
+
+@lru_cache(maxsize=64)
+def _day_starts(calendar: Calendar, page: int) -> list[int]:
+    return [calendar.day_start(date.fromordinal(page * _PAGE + day)) for day in range(_PAGE)]
 
 
 def windows_of(station: Station, readings: ReadingSource, edges: Sequence[int], edition: int) -> list[Window]:

@@ -115,12 +115,13 @@ def _gather(window: Window, found: _Gathered) -> None:
         # The first sample after a start may have been taken before the line was filled. The last stands for "none".
         flowing = np.concatenate((~idle, [not (is_coarse and len(idle))]))
         flowing[1:-1] &= ~idle[:-1]
+        delivered = window.readings.channels(name, window.start, window.end)
         for channel, (owner, instrument) in instruments_of(settings, name).items():
             zero = _air(settings) if vars(instrument).get("kind") == "gauge" else 0.0
             if instrument.constant is not None:
                 found.add_means((owner, channel), np.where(within, instrument.constant + zero, np.nan))
                 continue
-            backups = {f"{channel}_backup"} & window.readings.channels(owner, window.start, window.end)
+            backups = {f"{channel}_backup"} & delivered
             for each in (channel, *backups) if (owner, channel) not in shared else ():
                 time, values = Condition(aside, name, owner, channel, instrument).valid_readings(each)
                 if owner and not all_of(flowing):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain, groupby, repeat
+from itertools import chain, repeat
 from operator import add, itemgetter, mul
 from typing import Literal, NamedTuple
 
@@ -164,13 +164,15 @@ def _are_alike(budgets: Sequence[Sequence[Line]]) -> bool:
 
 def combined_of_each(budgets: Sequence[Sequence[Line]]) -> list[list[list[float]]]:
     """By direction and element of `Budget.combined`, a column with the figure of each interval's lines."""
-    found: list[list[list[float]]] = [[[] for _ in range(_WIDTH)] for _ in DIRECTIONS]
-    for _, neighbours in groupby(budgets, len):
-        together = list(neighbours)
-        for alike in [together] if _are_alike(together) else [[lines] for lines in together]:
-            for direction, columns in zip(DIRECTIONS, found, strict=True):
-                for column, figures in zip(columns, _combined(alike, direction), strict=True):
-                    column += figures
+    alike: dict[tuple[object, ...], list[int]] = {}
+    for place, lines in enumerate(budgets):
+        alike.setdefault(tuple(map(_heading, lines)), []).append(place)
+    order = sorted(range(len(budgets)), key=list(chain.from_iterable(alike.values())).__getitem__)
+    found = []
+    for direction in DIRECTIONS:
+        parts = [_combined([budgets[place] for place in places], direction) for places in alike.values()]
+        columns = [list(chain.from_iterable(part[n] for part in parts)) for n in range(_WIDTH)]
+        found.append(columns if len(parts) == 1 else [[column[n] for n in order] for column in columns])
     return found
 
 

@@ -19,12 +19,10 @@ _MIXERS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xC2B2AE3D27D4EB4F)
 
 def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
     """Yesterday is judged as well, so that the end of a copy is not taken for a jump."""
-    if len(survey.past) < FEWEST_DAYS:
+    if len(survey.past) < FEWEST_DAYS or not survey.keep("a phrase twice", lambda: _has_a_phrase_twice(survey)):
         return
     table = survey.means(channel.key)
-    known = (np.abs(table.ravel()) > 0).nonzero()[0]
-    if not _has_a_phrase_twice(table.ravel()[known]):
-        return
+    known = np.flatnonzero(np.isfinite(table) & (table != 0))
     starts = np.array([day.blocks.start for day in (*survey.past, survey.today)])
     means, time = table.ravel()[known], starts[known // table.shape[1]] + known % table.shape[1] * survey.blocks.length
     changed = np.diff(means, prepend=np.nan) != 0
@@ -49,8 +47,10 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
             )
 
 
-def _has_a_phrase_twice(means: Floats) -> bool:
-    """A quick test, by hashes: in any copy that counts, four different neighbours follow one another twice."""
+def _has_a_phrase_twice(survey: Survey) -> bool:
+    """A quick test of all channels, by hashes: in any copy that counts, four different neighbours occur twice."""
+    means = np.concatenate([survey.means(key) for key in survey.channels]).ravel()
+    means = means[np.abs(means) > 0]
     bits = means[1:][means[1:] != means[:-1]].view(np.uint64)
     pairs = bits[1:] * _MIXERS[0] + bits[:-1]
     fours = pairs[2:] * _MIXERS[1] + pairs[:-2]

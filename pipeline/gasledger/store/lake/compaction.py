@@ -61,7 +61,7 @@ def compact(database: Database, lake: Lake, station: str) -> int:
                     moved += _pack(database, lake, station, chain)
                 else:
                     left += chain
-    if left:
+    if len(left) >= _FEWEST:
         with database.writing(station, durable=False) as connection:
             settle = update(segments).where(segments.c.id == bindparam("segment")).values(loose=False)
             connection.execute(settle, [{"segment": row.id} for row in left])

@@ -49,6 +49,8 @@ FIELDS = {
         *(Field(name, "double") for name in ("divisor", *map(quantity_column, QUANTITIES))),
     ),
 }
+# The lines of each row.
+_Budgets = Sequence[Sequence[Sequence[Any]]]
 _MINE = unpublished.c.station == STATION
 
 
@@ -58,6 +60,7 @@ class Days(NamedTuple):
     days: Sequence[date]
     entry: int
     rows: Columns
+    budgets: _Budgets
 
 
 def mark_unpublished(connection: Connection, station: str, days: Collection[date]) -> None:
@@ -88,12 +91,13 @@ def publish(database: Database, lake: Lake, station: str) -> int:
 def _current(database: Database, station: str, days: Sequence[date]) -> Days:
     with database.reading() as connection:
         entry = chain.head(connection, station).entry
-        return Days(days, entry, current_columns(connection, station, Period(days[0], days[-1])))
+        rows = current_columns(connection, station, Period(days[0], days[-1]))
+    return Days(days, entry, rows, list(map(from_json, rows["budget"])))
 
 
 def publish_days(database: Database, lake: Lake, station: str, current: Days) -> bool:
     """The files are written outside any lock. False if a day was revised meanwhile."""
-    contents, days = _contents(station, current.days, current.rows), list(current.days)
+    contents, days = _contents(station, current.days, current.rows, current.budgets), list(current.days)
     # Under the station's lock, so that an older state can never replace a newer one. If a power cut undoes the
     # commit, the days are merely published again.
     with lake.drafts(contents) as drafts, database.writing(station, durable=False) as connection:
@@ -134,7 +138,7 @@ def published_files(lake: Lake, station: str) -> dict[str, date | None]:
 
 def difference(lake: Lake, station: str, day: date, intervals: Sequence[Interval]) -> str | None:
     """The first thing in which a gas day's files are not what `publish` would write."""
-    contents = _contents(station, [day], to_columns(intervals))
+    contents = _contents(station, [day], to_columns(intervals), [interval.budget for interval in intervals])
     for name in FIELDS:
         key = _key(name, station, day)
         if not lake.exists(key):
@@ -171,16 +175,15 @@ def _table_difference(found: pa.Table, right: pa.Table) -> str | None:
     return None
 
 
-def _contents(station: str, days: Sequence[date], stored: Columns) -> dict[str, bytes]:
+def _contents(station: str, days: Sequence[date], stored: Columns, budgets: _Budgets) -> dict[str, bytes]:
     """By key, from the rows of some days. A file that would have no rows is left out."""
     figures = {**figure_columns(stored), "start": stored["start_time"], "end": stored["end_time"]}
     figures["station"] = [station] * len(stored["run"])
-    intervals = [figures[name] for name, _, _ in FIELDS["intervals"]]
-    budgets = from_json(f"[{','.join(stored['budget'])}]")
+    intervals = [tuple(figures[name]) for name, _, _ in FIELDS["intervals"]]
     counts, width = list(map(len, budgets)), len(Line._fields)
     of_line = list(itertools.chain.from_iterable(map(itertools.repeat, itertools.count(), counts)))
-    cells = list(itertools.chain.from_iterable(itertools.chain.from_iterable(budgets)))
-    lines: list[Sequence[Any]] = [list(map(column.__getitem__, of_line)) for column in intervals[: len(_KEY_FIELDS)]]
+    cells = tuple(itertools.chain.from_iterable(itertools.chain.from_iterable(budgets)))
+    lines: list[Sequence[Any]] = [tuple(map(column.__getitem__, of_line)) for column in intervals[: len(_KEY_FIELDS)]]
     lines += [cells[n::width] for n in range(width)]
 
     rows = [*(bisect_left(stored["gas_day"], day) for day in days), len(counts)]

@@ -125,7 +125,8 @@ def read_segments(lake: Lake, neighbours: Sequence[Segment], channels: Sequence[
     try:
         with lake.filesystem.open_input_file(lake.path(key)) as source:
             file = pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=lake.folder is None)
-            table = file.read_row_groups(groups, columns=["time", *channels], use_threads=False)
+            columns = None if len(channels) == len(neighbours[0].channels) else ["time", *channels]
+            table = file.read_row_groups(groups, columns, use_threads=False)
             cuts = list(itertools.accumulate((file.metadata.row_group(n).num_rows for n in groups), initial=0))
     except (OSError, pa.ArrowInvalid, LakeError) as error:
         if moved := _where_now(lake, neighbours):

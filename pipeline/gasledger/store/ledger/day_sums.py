@@ -30,12 +30,15 @@ class DaySums(NamedTuple):
     budgets: bytes
 
 
+_as_text = lru_cache(maxsize=256)(json.dumps)
+
+
 def sum_day(intervals: Sequence[Interval]) -> DaySums:
     tally, runs = StationTally(intervals), {}
     numbers: list[float] = []
     for run, part in tally.tallies.items():
         layout, values = part.budget.packed()
-        runs[run] = part.state() | {"sources": json.dumps(layout), "numbers": [len(numbers), len(values)]}
+        runs[run] = part.state() | {"sources": _as_text(tuple(layout)), "numbers": [len(numbers), len(values)]}
         numbers += values
     sums = {"start": intervals[0].start, "counted": [sorted(tally.counted_runs), tally.counted_span], "runs": runs}
     return DaySums(json.dumps(sums, separators=(",", ":"), sort_keys=True), struct.pack(f"<{len(numbers)}d", *numbers))

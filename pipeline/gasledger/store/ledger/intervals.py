@@ -6,6 +6,7 @@ from datetime import date
 from operator import attrgetter, itemgetter, sub
 from typing import Any
 
+from pydantic_core import from_json, to_json
 from sqlalchemy import ColumnElement, Connection, Result, Select, bindparam, exists, func, select
 
 from gasledger.core.instants import DAY
@@ -48,8 +49,6 @@ _SUPERSEDED = exists().where(
 
 def to_columns(intervals: Sequence[Interval], withdrawn: Sequence[bool] | None = None) -> Columns:
     """Those of `interval_revisions`, less station and entry."""
-    # Queries write nothing, and need not wait for this to load.
-    from pydantic_core import to_json
 
     def column(name: str) -> list[Any]:
         return list(map(attrgetter(name), intervals))
@@ -89,8 +88,8 @@ def from_row(row: Mapping[Any, Any]) -> Interval:
         end=row["end_time"],
         reference=ReferenceConditions._make(_reference_of(row)),
         quantities=dict(zip(FIXED_COLUMNS, _quantities_of(row), strict=True)),
-        details=json.loads(row["details"]),
-        budget=list(map(Line._make, json.loads(row["budget"]))),
+        details=from_json(row["details"]),
+        budget=list(map(Line._make, from_json(row["budget"]))),
         doubts=list(map(Doubt._make, json.loads(doubts))) if doubts else [],
         findings=[] if findings == "[]" else list(map(Finding._make, json.loads(findings))),
         edition=row.get("edition") or 1,
