@@ -2,7 +2,9 @@
 
 import pytest
 
-from gasledger.compute import digests
+from gasledger.compute import digests, gas_days
+from gasledger.store.ledger.station_files import recorded_station
+from gasledger.store.workspace import Workspace
 from tests.benchmarks.hourly_archives import HEADER, STATION, records
 from tests.metering.test_purity import assert_same, results
 from tests.sites import SiteUnderTest
@@ -33,3 +35,33 @@ def test_an_archive_gives_what_its_days_give_one_by_one_in_new_processes(tmp_pat
     assert_same(results(daily), results(whole))
     assert daily.rows("events") == whole.rows("events")
     assert "pressure" in [event["channel"] for event in whole.rows("events")]
+
+
+def test_a_folder_that_cannot_be_published_to_holds_up_no_day(site, monkeypatch):
+    monkeypatch.setattr(gas_days, "_INTERVALS_AT_ONCE", 48)
+    site.station(STATION).deliver("all.csv", HEADER + "".join(records(0, DAYS)))
+    (site.root / "lake").mkdir()
+    (site.root / "lake" / "published").touch()
+    assert "the next run finishes the work" in site.command("run").err
+    assert len(site.volumes("day")) == DAYS
+    (site.root / "lake" / "published").unlink()
+    site.run()
+    assert len(list(site.root.glob("lake/published/*/*/*/*.parquet"))) == 2 * DAYS
+    site.ok("audit", "verify", "s")
+
+
+def test_results_are_compared_again_if_the_ledger_moves_before_the_lock_is_taken(any_site, monkeypatch):
+    """Another worker stores the same results between our look and our commit."""
+    any_site.station(STATION).deliver("all.csv", HEADER + "".join(records(0, 1)))
+    look = gas_days.revisions_for
+
+    def overtaken(connection, station, span, found):
+        monkeypatch.undo()
+        with Workspace(any_site.root) as other, other.database.writing(station) as theirs:
+            same = look(theirs, station, span, found)
+            gas_days.record_revisions(theirs, recorded_station(theirs, station), same, "another worker")
+        return look(connection, station, span, found)
+
+    monkeypatch.setattr(gas_days, "revisions_for", overtaken)
+    any_site.run()
+    assert len(any_site.sql("SELECT run FROM interval_revisions")) == 24

@@ -97,7 +97,7 @@ class Digests:
                 start=self.span[0],
                 end=self.span[1],
             )
-            return dict(found.all())
+            return dict(found)
 
     @cached_property
     def _index(self) -> list[tuple[int, int, int, str]]:

@@ -84,7 +84,8 @@ class Snapshot:
         cache = self.cache or SegmentCache(_CACHE_BYTES)
         at_hand = Further(near[0], FOREVER if self.newest < near[1] else near[1], further)
         readings = LakeReadings(lake, [*segments, *self.unsealed], at_hand, cache)
-        return ThinReadings(readings, *_near(self.recorded, self.start, self.end)), choices
+        lead = max(self.end - self.start - LONGEST_INTERVAL, 0)
+        return ThinReadings(readings, *_near(self.recorded, self.start, self.end), lead), choices
 
 
 def take_snapshot(

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from gasledger.compute.snapshot import take_snapshot
+from gasledger.intake import deliveries
 from gasledger.station.calendar import to_instant
 from gasledger.store.lake import compaction, sweep
 from gasledger.store.workspace import Workspace
@@ -114,3 +115,19 @@ def test_an_older_copy_of_the_database_sweeps_nothing(site, tmp_path):
     for _ in range(3):
         assert "last swept with another or a newer database" in site.run().err
     assert files(site) == kept
+
+
+def test_every_file_and_its_folder_reach_the_disk_before_the_ledger_counts_on_them(site, monkeypatch):
+    sync, register, synced, checked = os.fsync, deliveries.register_segments, set(), []
+    monkeypatch.setattr(os, "fsync", lambda file: synced.add(os.fstat(file).st_ino) or sync(file))
+
+    def checking(connection, station, delivery, segments):
+        lake = site.root / "lake"
+        for path in [*(lake / segment.path for segment in segments), *lake.glob("originals/*/*")]:
+            checked.append({place.stat().st_ino for place in (path, *path.parents[:3])} <= synced)
+        register(connection, station, delivery, segments)
+
+    monkeypatch.setattr(deliveries, "register_segments", checking)
+    site.station().deliver("1.csv", flow_table())
+    site.run()
+    assert checked == [True, True]

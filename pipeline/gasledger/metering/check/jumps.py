@@ -57,6 +57,8 @@ def judge(survey: Survey, channel: Channel) -> Iterator[Verdict]:
         usual = survey.habits(channel.key, int(series.time[index]))
         if index <= resume or usual is None or (onset := _classify(survey, channel, series, index, usual)) is None:
             continue
+        if series.time[index] - series.time[index - 1] > FAST and _starts_or_stops(survey, channel, series, index):
+            continue
         last = _undone(channel, series, index, onset, usual)
         start, end = stretch(series, index, last, usual.period)
         is_closed, is_spike = last < len(series), last < len(series) and end - start <= FAST
@@ -113,7 +115,7 @@ def _classify(survey: Survey, channel: Channel, series: Series, index: int, usua
     is_next = _is_next(series, index, usual)
     # How far the value may truly have moved between the two readings.
     leeway = 4 * usual.step if is_next else usual.range + 4 * usual.step
-    if not leeway > 0 or (step > FAST and _starts_or_stops(survey, channel, series.time[index - 1 : index + 1])):
+    if not leeway > 0:
         return None
     if channel.role == "flow":
         onset = _of_flow(survey, channel, series, index, usual, leeway)
@@ -179,14 +181,14 @@ def _own_flows(rows: Floats, usual: Habits) -> tuple[float, float, bool]:
     return high, low, bool(np.count_nonzero(days["reverse"] > 0.2 * usual.middle) > 1)
 
 
-def _starts_or_stops(survey: Survey, channel: Channel, moments: Ints) -> bool:
+def _starts_or_stops(survey: Survey, channel: Channel, own: Series, index: int) -> bool:
     """Between two distant samples a machine may start or stop. Flow and pressure then leap the same way."""
     ratios = []
     for key in ((channel.key[0], "meter"), (channel.key[0], "pressure")):
         if key not in survey.channels:
             return False
         series = survey.series(key)
-        before, after = (abs(series.at(moment, DAY)) + 1e-12 for moment in moments.tolist())
+        before, after = (abs(series.at(moment, DAY)) + 1e-12 for moment in own.time[index - 1 : index + 1].tolist())
         ratios.append(math.log(after / before) * survey.channels[key].power)
     return abs(ratios[0]) > math.log(4) and math.copysign(1, ratios[0]) * ratios[1] > 0.1
 
@@ -231,9 +233,11 @@ def _is_next(series: Series, index: int, usual: Habits) -> bool:
 
 def _is_ramp(series: Series, index: int, usual: Habits) -> bool:
     """Whether a step of quick samples has a like one beside it. A spike's way back is no such one."""
+    if not usual.period <= FAST:
+        return False
     steps = np.diff(series.values[max(index - 2, 0) : index + 2])
     own = min(index - 1, 1)
-    return bool(usual.period <= FAST and (np.delete(steps, own) / steps[own] > 0.15).any())
+    return bool((np.delete(steps, own) / steps[own] > 0.15).any())
 
 
 def _factor_near(ratio: float, factors: tuple[float, ...], match: float) -> float | None:

@@ -47,7 +47,7 @@ def compact(database: Database, lake: Lake, station: str) -> int:
     with database.reading() as connection:
         rows = prepared(
             connection, lambda: select(segments).where(segments.c.station == STATION, segments.c.loose), station=station
-        ).all()
+        )
     days: dict[tuple[str, str, int], list[Row[Any]]] = {}
     for row in sorted(rows, key=lambda row: (row.delivery, row.id)):
         days.setdefault((row.run, row.channels, row.first_time // DAY), []).append(row)

@@ -103,7 +103,7 @@ class Lake:
         self.place_drafts({key: str(scratch)})
 
     def place_for_now(self, scratch: Path, key: str) -> None:
-        """Without waiting for the disk. The key must be a new one, and counts for nothing until it is given to `sync`."""
+        """Without waiting for the disk. The key must be new, and must not be registered before its `sync`."""
         if self.folder is None:
             self.place(scratch, key)
             return

@@ -95,10 +95,13 @@ class LakeReadings:
 
 
 class ThinReadings:
-    """Remembers frames of few rows, for a whole range at once: they cost far more to put together than to cut."""
+    """Remembers frames of few rows, for a whole range at once: they cost far more to put together than to cut.
 
-    def __init__(self, readings: ReadingSource, start: int, end: int) -> None:
-        self._readings, self._span = readings, (start, end)
+    Whoever looks beyond the range from its first day will do so from the others, which takes a further `lead`.
+    """
+
+    def __init__(self, readings: ReadingSource, start: int, end: int, lead: int) -> None:
+        self._readings, self._span, self._lead = readings, (start, end), lead
         self._frames: dict[tuple[str, tuple[str, ...], str], tuple[int, int, Frame]] = {}
 
     def channels(self, run: str, start: int, end: int) -> set[str]:
@@ -113,7 +116,8 @@ class ThinReadings:
             if low <= start and end <= high:
                 return frame.within(start, end)
             density = len(frame.time) / (high - low)
-            low, high = min(low, start, self._span[0]), max(high, end, self._span[1])
+            ahead = end + self._lead if end > max(high, self._span[1]) else self._span[1]
+            low, high = min(low, start, self._span[0]), max(high, ahead)
             if density * (high - low) > _THIN:
                 return self._readings.frame(run, channels, start, end, absent)
         frame = self._readings.frame(run, channels, low, high, absent)

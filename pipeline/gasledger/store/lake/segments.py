@@ -164,7 +164,7 @@ def find_segments(
         bounds = {"start": span[0], "end": span[1], "latest": span[1] + DAY}
         rows = prepared(connection, lambda: select(segments).where(*_OF_SPAN), station=station, **bounds)
     else:
-        rows = connection.execute(select(segments).where(segments.c.station == station))
+        rows = prepared(connection, lambda: select(segments).where(_MINE), station=station)
     # Sorted here: an ORDER BY would tempt the database to walk the index by delivery, which covers all time.
     return [segment_from(row) for row in sorted(rows, key=_by_precedence)]
 

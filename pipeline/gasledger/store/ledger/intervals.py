@@ -1,13 +1,13 @@
 """Interval revisions in the ledger: to rows, and back."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from operator import attrgetter, itemgetter, sub
 from typing import Any
 
 from pydantic_core import from_json, to_json
-from sqlalchemy import ColumnElement, Connection, Result, Select, bindparam, exists, func, select
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, exists, func, select
 
 from gasledger.core.instants import DAY
 from gasledger.core.uncertainty.budget import Line, combined_of_each
@@ -40,6 +40,7 @@ _SAME_NAMES = (
     *CONDITION_COLUMNS,
 )
 _reference_of, _quantities_of = itemgetter(*REFERENCE_COLUMNS), itemgetter(*FIXED_COLUMNS.values())
+_NAMES = list(map(str, revisions.c.keys()))
 _LATER = revisions.alias("later")
 _SUPERSEDED = exists().where(
     *(_LATER.c[key] == revisions.c[key] for key in ("station", "start_time", "run")),
@@ -135,10 +136,9 @@ def _current(station: str, period: Period, up_to_entry: int | None = None) -> tu
     return revisions.c.station == station, within, ~revisions.c.withdrawn, is_latest(up_to_entry)
 
 
-def _as_dicts(rows: Result[Any]) -> Iterator[dict[str, Any]]:
-    """Looking a name up in these takes a tenth of the time that it does in SQLAlchemy's mappings."""
-    names = list(map(str, rows.keys()))
-    return (dict(zip(names, row, strict=True)) for row in rows)
+def _as_dicts(rows: Iterable[Sequence[Any]]) -> Iterator[dict[str, Any]]:
+    """Of whole rows. Looking a name up in these takes a tenth of the time that it does in SQLAlchemy's mappings."""
+    return (dict(zip(_NAMES, row, strict=True)) for row in rows)
 
 
 def intervals_by_day(
@@ -148,7 +148,7 @@ def intervals_by_day(
     if not days:
         return {}
     rows = prepared(connection, _counts_by_day, station=station, start=min(days), end=max(days))
-    counts, found = dict(rows.all()), {}
+    counts, found = dict(rows), {}
     for day in days:
         found[day] = sorted((at_hand or {}).get(day, ()), key=lambda interval: (interval.start, interval.run))
         if len(found[day]) != counts.get(day, 0):

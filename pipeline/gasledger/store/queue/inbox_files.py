@@ -11,7 +11,7 @@ _MINE = inbox_files.c.station == STATION
 
 def seen_files(connection: Connection, station: str) -> dict[str, str]:
     found = prepared(connection, lambda: select(*inbox_files.c["name", "signature"]).where(_MINE), station=station)
-    return dict(found.all())
+    return dict(found)
 
 
 def mark_seen(connection: Connection, station: str, name: str, signature: str) -> None:

@@ -114,7 +114,7 @@ def finish(connection: Connection, station: str, works: Sequence[Work], until: i
     # A station's ids are given out under its write lock, so none can appear below the highest one seen.
     ids = [each for work in works for each in work.ids]
     mine = {"station": station, "days": [work.gas_day for work in works], "highest": max(ids)}
-    rows = prepared(connection, lambda: select(pending).where(*_SEEN).order_by(pending.c.id), **mine).all()
+    rows = prepared(connection, lambda: select(pending).where(*_SEEN).order_by(pending.c.id), **mine)
     if len(rows) != len(ids):
         return False
     prepared(connection, lambda: delete(pending).where(*_SEEN), **mine)

@@ -2,7 +2,8 @@
 
 A patch is a few hundred states that follow one another and share an analysis. The equation is solved at 15 points of
 their range of pressure and temperature, and the polynomial of degree 4 through those stands in for it. It may do so
-only if its terms of degree 4 are under 2·10⁻⁹ of the value; Z is then right to 10⁻¹², and the other properties to 10⁻¹⁰.
+only if its terms of degree 4 are under 2·10⁻⁹ of the value. Z is then right to 10⁻¹², and the other
+properties to 10⁻¹⁰.
 """
 
 from collections.abc import Callable
