@@ -62,7 +62,8 @@ def _days(station: Station, readings: ReadingSource, start: int, end: int, rules
     day = station.calendar.day_of(start)
     while (day_edges := station.calendar.edges(day))[0] < end:
         edges = day_edges if rules.judges else [edge for edge in day_edges if start <= edge <= end]
-        yield Day(day, len(day_edges) - 1, edges, list(_judged_windows(station, readings, edges, rules)))
+        if windows := list(_judged_windows(station, readings, edges, rules)):
+            yield Day(day, len(day_edges) - 1, edges, windows)
         day += ONE_DAY
 
 
@@ -92,9 +93,8 @@ def _intervals(
     intervals = []
     for run, sums in whole.items():
         # A run misses nothing before it is added or after it is removed.
-        for epoch in station.epochs_within(edges[0], edges[-1]):
-            if run not in epoch.settings.runs:
-                sums.covered = sums.covered + np.diff(np.clip(edges, epoch.start, epoch.end))
+        epochs = [epoch for epoch in station.epochs_within(edges[0], edges[-1]) if run in epoch.settings.runs]
+        sums.covered = sums.covered + spans - sum(np.diff(np.clip(edges, e.start, e.end)) for e in epochs)
         figures, done = figures_of(run, sums, spans), 0
         for first, window, own_sums in parts[run]:
             settings, cells = window.settings, range(max(first, done), done := first + len(own_sums.covered))

@@ -34,7 +34,7 @@ def in_groups(days: Iterable[Day]) -> Iterator[list[Day]]:
     layout, readings = None, 0
     for day in days:
         before, layout = layout, _layout(day)
-        if group and layout != before:
+        if group and (layout != before or day.edges[0] != group[-1].edges[-1]):
             yield group
             group, readings = [], 0
         group.append(day)
@@ -49,7 +49,7 @@ def in_groups(days: Iterable[Day]) -> Iterator[list[Day]]:
 def _layout(day: Day) -> list[object] | None:
     """None unless the day is plain, as far as its meters show."""
     window, survey = day.windows[0]
-    if len(day.windows) > 1 or survey is None or survey.verdicts:
+    if (window.start, window.end) != (day.edges[0], day.edges[-1]) or survey is None or survey.verdicts:
         return None
     for samples in window.samples.values():
         is_whole = len(samples.time) and samples.time[0] <= window.start and samples.until[-1] >= window.end
