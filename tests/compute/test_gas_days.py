@@ -65,3 +65,23 @@ def test_results_are_compared_again_if_the_ledger_moves_before_the_lock_is_taken
     monkeypatch.setattr(gas_days, "revisions_for", overtaken)
     any_site.run()
     assert len(any_site.sql("SELECT run FROM interval_revisions")) == 24
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+@pytest.mark.parametrize("gap", [(131, 150), (131, 330), (131, 1000)])
+def test_what_was_learned_beside_an_open_gap_is_forgotten_when_it_closes(tmp_path, gap, order):
+    """A later hole in the pressure is filled from what was learned. A `watch` keeps its digests, as this test does."""
+    lines = [line.split(",") for line in records(0, gap[1] // 24 + 9)]
+    for cells in lines[-70:-66]:
+        cells[3] = ""
+    # Without the device's own total, so that the state within the gap is estimated too.
+    lines = [",".join([*cells[:2], "", *cells[3:]]) for cells in lines]
+    parts = lines[: gap[0]], lines[gap[1] :]
+    whole, piecemeal = (SiteUnderTest(tmp_path / name).station(STATION) for name in ("whole", "piecemeal"))
+    for number in order:
+        for site in (whole, piecemeal):
+            site.deliver(f"{number}.csv", HEADER + "".join(parts[number]))
+        piecemeal.run()
+    whole.run()
+    assert_same(results(piecemeal), results(whole))

@@ -43,7 +43,8 @@ def affected_ranges(connection: Connection, station: Station, spans: Iterable[Ra
             after = end, min(end + reach.bridge, horizon)
             found.append((_gap_end(connection, station.id, run, before, backwards=True), start))
             found.append((end, _gap_end(connection, station.id, run, after, backwards=False)))
-    return _joined([*found, *((start, min(end + reach.learned, horizon)) for start, end in near)])
+    # What is learned from the day at the far end of a gap may change as well.
+    return _joined([*found, *((start, min(end + reach.learned, horizon)) for start, end in _joined(found))])
 
 
 def _oldest() -> Select[int]:

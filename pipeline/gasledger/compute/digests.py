@@ -23,6 +23,8 @@ from gasledger.version import __version__
 
 # Enough for the look-back of the few stations that are computed at one time.
 _MOST_KEPT = 128
+# Beyond the near reach: nothing, or a counter's gap of some hours across the end of a day.
+_FURTHER = 0, DAY
 _kept: OrderedDict[str, Digest] = OrderedDict()
 _lock = threading.Lock()
 _MINE = table.c.station == STATION
@@ -53,19 +55,28 @@ class Digests:
         return list(self._find(*self.span))
 
     def __call__(self, start: int, end: int, make: Callable[[], Digest], *, is_at_hand: bool = False) -> Digest | None:
-        if (stamp := self._stamp(start, end)) is None:
+        if not self._has_readings(start, end):
             return None
-        with _lock:
-            found = _kept.get(stamp)
+        stamp, found = (None, None) if is_at_hand else self._look_up(start, end)
         if found is None:
-            found = make() if is_at_hand or stamp not in self._stored else Digest.unpacked(self._stored[stamp])
-        with _lock:
-            _kept[stamp] = found
-            _kept.move_to_end(stamp)
-            if len(_kept) > _MOST_KEPT:
-                _kept.popitem(last=False)
-        self._used[start, end] = stamp, found
+            found = make()
+            stamp = self._stamp(start, end, found.further)
+        if stamp:
+            self._used[start, end] = stamp, found
+            with _lock:
+                _kept[stamp] = found
+                _kept.move_to_end(stamp)
+                if len(_kept) > _MOST_KEPT:
+                    _kept.popitem(last=False)
         return found
+
+    def _look_up(self, start: int, end: int) -> tuple[str | None, Digest | None]:
+        for stamp in filter(None, (self._stamp(start, end, further) for further in _FURTHER)):
+            with _lock:
+                found = _kept.get(stamp)
+            if found or stamp in self._stored:
+                return stamp, found or Digest.unpacked(self._stored[stamp])
+        return None, None
 
     def keep(self, connection: Connection, before: int) -> None:
         """Stores those that the next new readings will be judged against. The newest day's is still changing."""
@@ -104,14 +115,19 @@ class Digests:
         """Each segment's first and last time, its place in their order, and its name. None is longer than a day."""
         return sorted((s.first_time, s.last_time, n, f"{s.path} {s.row_group}") for n, s in enumerate(self.segments))
 
-    def _stamp(self, start: int, end: int) -> str | None:
-        """None where there are no readings."""
-        first, last, index = start - self._reach.near_back, end + self._reach.near_ahead, self._index
-        since = min(first, start - self._reach.stands) - DAY
-        around = index[bisect_left(index, (since,)) : bisect_left(index, (last,))]
-        if not any(begin < end and until >= start - self._reach.stands for begin, until, _, _ in around):
+    def _overlapping(self, start: int, end: int) -> list[tuple[int, str]]:
+        around = self._index[bisect_left(self._index, (start - DAY,)) : bisect_left(self._index, (end,))]
+        return [(place, name) for _, last, place, name in around if last >= start]
+
+    def _has_readings(self, start: int, end: int) -> bool:
+        return bool(self._overlapping(start - self._reach.stands, end))
+
+    def _stamp(self, start: int, end: int, further: int) -> str | None:
+        """None for a digest that hangs on readings too far away to be worth following. It is made anew each time."""
+        first, last = start - self._reach.near_back - further, end + self._reach.near_ahead + further
+        if further and not (further in _FURTHER and self.span[0] <= first and last <= self.span[1]):
             return None
-        near = sorted([(place, name) for _, until, place, name in around if until >= first])
         edits = [edit for edit in self._edits if edit.overlaps(first, last)]
-        parts = f"{self._made_from} {start} {end} {edits}", *(name for _, name in near)
+        names = (name for _, name in sorted(self._overlapping(first, last)))
+        parts = f"{self._made_from} {start} {end} {further} {edits}", *names
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()

@@ -90,7 +90,8 @@ def survey_of(windows: Sequence[Window], day_start: int, edited: Sequence[Verdic
     if analyses is not None:
         sizes = moved(analyses.values)
         excerpt = analyses.excerpt(found.blocks.length, sizes, _LARGE * quantile(sizes, 0.9))
-    digest = Digest(found.blocks, found.means, habits, excerpts, components, excerpt)
+    further = max((span for window in windows for span in window.further.values()), default=0)
+    digest = Digest(found.blocks, found.means, habits, excerpts, components, excerpt, further)
     return Survey(
         settings, windows[0].start, windows[-1].end, channels, analyses, found.composition, digest, found.blanks
     )

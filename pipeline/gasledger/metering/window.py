@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gasledger.core.arrays import Bools, Ints
+from gasledger.core.instants import FOREVER
 from gasledger.metering.events import stretches
 from gasledger.metering.held import Hold, held_frame
 from gasledger.metering.readings import Frame, ReadingSource
@@ -36,6 +37,8 @@ class Window:
     """What the checks have said about its gas day."""
     samples: dict[str, MeterSamples] = field(default_factory=dict)
     """Each run's, once they have been read."""
+    further: dict[str, int] = field(default_factory=dict)
+    """By run, how far beyond the near reach lie the readings that decide which samples it has, if any do."""
 
     @cached_property
     def start(self) -> int:
@@ -74,6 +77,8 @@ class Window:
         frame = (partial(held_frame, self.readings, hold) if hold else self.readings.frame)(
             run, channels, *span, absent
         )
+        if hold and hold.ahead and not (len(frame.time) and frame.time[-1] + hold.period >= span[1]):
+            self.further[run] = FOREVER
         if len(frame.disputed):
             disputed = np.diff(np.searchsorted(frame.disputed, self.edges)) > 0
             cause = "deliveries disagree about a reading; the later one is used"

@@ -179,7 +179,7 @@ class Blocks:
 
 @dataclass(frozen=True)
 class Digest:
-    """A function of one day's readings alone, never of what was said about them. That is what bounds the look-back."""
+    """A function of readings alone, never of what was said about them. That is what bounds the look-back."""
 
     blocks: Blocks
     means: dict[Key, Floats]
@@ -187,6 +187,8 @@ class Digest:
     excerpts: dict[Key, Series]
     components: tuple[str, ...]
     analyses: Series | None
+    further: int = 0
+    """How far beyond the day's near reach those readings lie, as the other end of a gap may. It is not packed."""
 
     def packed(self) -> bytes:
         """A line of JSON that says what follows it, and then the arrays' own bytes."""

@@ -162,6 +162,7 @@ def _read_to_both_ends(
         if counter.excursion and further_back < COUNTER_MEMORY < wider_back:
             wider_back = COUNTER_MEMORY
         if (wider_back, wider_ahead) == (further_back, further_ahead):
+            window.further[run] = max(further_back, further_ahead, window.further.get(run, 0))
             return frame, false, usable, unknown
         further_back, further_ahead = wider_back, wider_ahead
 
