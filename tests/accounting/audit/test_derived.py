@@ -7,6 +7,7 @@ import pytest
 from gasledger.store.workspace import Workspace
 from tests.accounting.days import DAY, STATION, volume, with_day
 from tests.accounting.tampering import alter_ledger, original_of
+from tests.sites import FLOW_STATION, flow_table
 from tests.web.desk import doubtful_day
 
 
@@ -98,3 +99,17 @@ def test_nothing_is_rebuilt_from_an_altered_original_or_ledger(site):
     assert "was altered" in site.command("audit", "verify").err
     alter_ledger(site, "UPDATE interval_revisions SET energy_mj_e6 = 1")
     assert "not sound" in site.command("audit", "rebuild").err
+
+
+def test_the_order_of_an_intervals_runs_in_a_published_file_is_no_damage(site):
+    """A database may sort their names by the rules of a language."""
+    other = FLOW_STATION[FLOW_STATION.index("[runs.A") :].replace("runs.A", "runs.b")
+    site.station(FLOW_STATION + other).deliver(
+        "1.csv", flow_table().replace(",flow", ",A.flow").replace(",p", ",A.p").replace(",t", ",A.t")
+    )
+    site.run()
+    [path] = site.root.glob("lake/published/intervals/*/*/*.parquet")
+    table = pq.ParquetFile(path).read()
+    assert table["run"].to_pylist() == ["A", "b"]
+    pq.write_table(table.take([1, 0]), path)
+    site.ok("audit", "verify", "s")

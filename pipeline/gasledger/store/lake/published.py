@@ -163,8 +163,10 @@ def _table_difference(found: pa.Table, right: pa.Table) -> str | None:
     if len(found) != len(right) or not len(right):
         return f"has {len(found)} rows, and the ledger gives {len(right)}"
     # An earlier version wrote fewer columns: new ones go at the end.
-    if found.column_names != right.column_names[: found.num_columns]:
+    if found.num_columns < len(_KEY_FIELDS) or found.column_names != right.column_names[: found.num_columns]:
         return "has other columns than gasledger writes"
+    # Within an interval, the order of the runs may be Python's or that of the database's language.
+    found, right = (table.sort_by([("start", "ascending"), ("run", "ascending")]) for table in (found, right))
     for column in found.column_names:
         if not found[column].equals(right[column]):
             pairs = zip(found[column].to_pylist(), right[column].to_pylist(), strict=True)
