@@ -30,10 +30,12 @@ def test_days_on_which_an_instrument_lacks_are_computed_alone(kind, monkeypatch)
     rng, hours = np.random.default_rng(3), np.arange(24 * DAYS + 2)
     flow = 1 + 0.3 * np.cos(hours / 4) + rng.normal(0, 0.02, len(hours))
     meters = {"flow": {"flow": flow}, "counter": {"counter": 3600 * flow.cumsum()}, "ultrasonic": path_times(8 * flow)}
-    text = station_file(kind=kind, period="1 h", chromatograph="", rest='[checks]\noff = ["sound_speed"]')
+    rest = '[checks]\noff = ["sound_speed"]\n[limits]\nflow = "9 %"'
+    text = station_file(kind=kind, period="1 h", chromatograph="", rest=rest)
     # Samples that straddle the ends of the days.
     minutes, bench = 60 * hours - 20, Bench(text)
-    bench.add(minutes, **meters[kind], temperature=rng.normal(283.15, 0.05, len(hours)))
+    bench.add(minutes, **meters[kind])
+    bench.add(np.delete(minutes, 130), temperature=rng.normal(283.15, 0.05, len(hours) - 1))
     has_pressure, has_gas = (hours // 3 != 44) & (hours != 8 * 24), hours // 6 != 41
     bench.add(minutes[has_pressure], pressure=rng.normal(5e6, 2e3, has_pressure.sum()))
     bench.add(minutes[has_gas], "", **{n: rng.normal(x, x / 3e3, has_gas.sum()) for n, x in FLOW_STATION_GAS.items()})

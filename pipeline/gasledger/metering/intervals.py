@@ -48,7 +48,7 @@ def evaluate(
         found, alone = [], {0}
         if len(group) > 1:
             window = as_one_window(group)
-            sums = _sum_runs(window, None)
+            sums = _sum_runs(window, None, for_plain_days=True)
             alone = troubled(group, _in_need_of_a_survey(window, sums))
             found = _intervals(station, group, [(window, sums)], rules.edition, {group[n].gas_day for n in alone})
         for day in (group[n] for n in alone):
@@ -156,7 +156,7 @@ def gas_of(window: Window) -> tuple[Analyses, GasModel]:
     return analyses, GasModel(window.settings, analyses.fractions)
 
 
-def _sum_runs(window: Window, survey: Survey | None) -> dict[str, Sums]:
+def _sum_runs(window: Window, survey: Survey | None, *, for_plain_days: bool = False) -> dict[str, Sums]:
     analyses, gas = gas_of(window)
     sums = {}
     for name, run in window.settings.runs.items():
@@ -164,7 +164,10 @@ def _sum_runs(window: Window, survey: Survey | None) -> dict[str, Sums]:
             sums[name] = Sums.shut_in(np.diff(window.edges), has_energy=window.settings.gives_energy)
         elif measurement := measure(window, name, analyses, gas, survey):
             if window.settings.limits:
-                measurement.details.update(condition_limits(measurement.influences, measurement.conversion))
+                # One day's estimate must not give the others a limit of zero where they have none.
+                others = {id(each) for estimate in measurement.estimates for each in estimate.influences}
+                influences = [each for each in measurement.influences if not (for_plain_days and id(each) in others)]
+                measurement.details.update(condition_limits(influences, measurement.conversion))
             sums[name] = sum_cells(measurement)
         else:
             sums[name] = Sums.empty(len(window.edges) - 1)

@@ -47,7 +47,10 @@ class Measurement:
 
 
 def measure(window: Window, run: str, analyses: Analyses, gas: GasModel, survey: Survey | None) -> Measurement | None:
-    """None if no sample of the run stands within the window."""
+    """None if no sample of the run stands within the window.
+
+    As `plain_days` needs, a survey without verdicts matters only where something is found or estimated without it.
+    """
     settings = window.settings
     conditions = {
         channel: Condition(window, run, owner, channel, instrument)

@@ -46,7 +46,7 @@ class ReferenceConditions(NamedTuple):
     combustion_temperature_degc: float
 
 
-@dataclass
+@dataclass(slots=True)
 class Interval:
     """Quantities are in fixed point and None where unknown. Pressure (absolute) and temperature are flow-weighted."""
 
