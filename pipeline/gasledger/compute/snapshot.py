@@ -85,7 +85,8 @@ class Snapshot:
         at_hand = Further(near[0], FOREVER if self.newest < near[1] else near[1], further)
         readings = LakeReadings(lake, [*segments, *self.unsealed], at_hand, cache)
         lead = max(self.end - self.start - LONGEST_INTERVAL, 0)
-        return ThinReadings(readings, *_near(self.recorded, self.start, self.end), lead), choices
+        horizon = max([self.newest, *(segment.last_time for segment in (*segments, *self.unsealed))]) + 1
+        return ThinReadings(readings, *_near(self.recorded, self.start, self.end), lead, horizon), choices
 
 
 def take_snapshot(

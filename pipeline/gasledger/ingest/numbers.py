@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gasledger.arrow import Array, is_true, is_valid, take, to_numpy
+from gasledger.arrow import Array, is_true, is_valid, take, text_array, to_numpy
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.ingest.batches import PADDING, Batch, RowError, Survey, labels_of
 from gasledger.ingest.readings import Layout, quoted
@@ -34,6 +34,7 @@ def _number_pattern(mark: str) -> str:
 
 
 _NUMBER = {mark: _number_pattern(mark) for mark in _OTHER_MARK}
+_UNGROUPED, _SURELY_POINTED = re.compile(r"-?[0-9]*\.?[0-9]*"), re.compile(r"-?[0-9]+\.(?:[0-9][0-9]?|[0-9]{4,})")
 _PLAIN = {mark: rf"^-?[0-9]+(?:[{mark}][0-9]+)?(?:[eE][-+]?[0-9]{{1,2}})?$" for mark in _OTHER_MARK}
 
 
@@ -57,6 +58,13 @@ def mark_shown_by(texts: Iterable[Array]) -> str | None:
             votes["."] += int((point & ~comma).sum())
             votes[","] += int((comma & ~point).sum())
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def mark_of_first_cells(cells: Sequence[str]) -> str | None:
+    """As `mark_shown_by`, whose patterns take longer to compile than a small file does to read."""
+    if all(map(_UNGROUPED.fullmatch, cells)) and any(map(_SURELY_POINTED.fullmatch, cells)):
+        return "."
+    return mark_shown_by([text_array(cells)])
 
 
 class Numbers:

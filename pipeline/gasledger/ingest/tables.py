@@ -6,12 +6,18 @@ from typing import Protocol
 
 import numpy as np
 
-from gasledger.arrow import text_array
 from gasledger.core.arrays import Bools, Floats, Ints
 from gasledger.errors import GasledgerError
 from gasledger.ingest.batches import Batch, Row, RowError, cell_at, labels_of
 from gasledger.ingest.names import Meaning, Vocabulary, is_stray_component, stray_component_error
-from gasledger.ingest.numbers import ALL_IS_WELL, Numbers, Quality, Values, mark_shown_by, status_codes
+from gasledger.ingest.numbers import (
+    ALL_IS_WELL,
+    Numbers,
+    Quality,
+    Values,
+    mark_of_first_cells,
+    status_codes,
+)
 from gasledger.ingest.plan import NothingRecognised, Plan, make_plan
 from gasledger.ingest.readings import Column, Layout, Readings, listed, quoted
 from gasledger.ingest.times.periods import Periods
@@ -140,7 +146,7 @@ class _TableReader:
         self._quality = Quality(good, self._survey, vocabulary.edition)
         first = [] if table.typed_cells else table.head[plan.data_start :][:20]
         cells = [cell_at(row, column) for row in first for column in plan.number_columns]
-        mark = source.decimal or mark_shown_by([text_array(cells)])
+        mark = source.decimal or mark_of_first_cells(cells)
         presume_point = table.point_is_usual and not any("," in cell for cell in cells)
         self._numbers = Numbers(
             mark,

@@ -4,7 +4,7 @@ import sqlite3
 import time
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
 from gasledger.errors import GasledgerError
 
 _LOCK_WAIT_S = 600
+_QUICK_TRIES, _QUICK_PAUSE_S = 60, 0.0007
 # Keeps our advisory locks apart from those of other programs in the same database.
 _LOCK_SPACE = 0x6761736C
 # A server that vanishes without a word is noticed within a minute, instead of after hours.
@@ -56,7 +57,7 @@ class Database:
                 if connection.info.get("durable") is not durable:
                     connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                     connection.info["durable"] = durable
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                _take_lock(connection)
             else:
                 if not durable:
                     connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
@@ -78,6 +79,23 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def _take_lock(connection: Connection) -> None:
+    """SQLite's own pauses soon grow to many times the length of a commit, and leave cores idle. So they come last."""
+    driver: Any = connection.connection.dbapi_connection
+    driver.execute("PRAGMA busy_timeout = 0")
+    try:
+        for _ in range(_QUICK_TRIES):
+            with suppress(sqlite3.Error):
+                driver.execute("BEGIN IMMEDIATE")
+                if not connection.in_transaction():
+                    connection.begin()
+                return
+            time.sleep(_QUICK_PAUSE_S)
+    finally:
+        driver.execute(f"PRAGMA busy_timeout = {1000 * _LOCK_WAIT_S}")
+    connection.exec_driver_sql("BEGIN IMMEDIATE")
 
 
 def _resolve(text: str | None, site_root: Path) -> URL:
@@ -121,3 +139,5 @@ def _prepare_sqlite(connection: sqlite3.Connection, _record: Any) -> None:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or not attempts_left:
                 raise
             time.sleep(0.01)
+    # In pages. A fleet's commits write the same ones again and again, and a checkpoint copies each only once.
+    connection.execute("PRAGMA wal_autocheckpoint = 4000")

@@ -45,7 +45,7 @@ def repaired(window: Window, run: str, samples: MeterSamples, survey: Survey) ->
             repair.values[filled.time[rows] >= last_row] = np.nan
         take(repair, rows)
     rows = np.flatnonzero(lacking & window.condemned(key, filled.time))
-    for repair in by_course(survey, key, filled.time[rows], FOREVER):
+    for repair in by_course(survey, key, filled.time[rows], FOREVER) if len(rows) else ():
         take(repair._replace(values=_in_usual_direction(survey, key, repair.values)), rows)
     return filled.select(np.flatnonzero(~(is_new & np.isnan(filled.signal))))
 

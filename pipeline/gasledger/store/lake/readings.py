@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gasledger.core.instants import FOREVER
 from gasledger.metering.readings import Frame, ReadingSource, merge
 from gasledger.store.lake.files import Lake
 from gasledger.store.lake.segments import Columns, Segment, read_segments
@@ -98,10 +99,11 @@ class ThinReadings:
     """Remembers frames of few rows, for a whole range at once: they cost far more to put together than to cut.
 
     Whoever looks beyond the range from its first day will do so from the others, which takes a further `lead`.
+    There are no readings from `horizon` on.
     """
 
-    def __init__(self, readings: ReadingSource, start: int, end: int, lead: int) -> None:
-        self._readings, self._span, self._lead = readings, (start, end), lead
+    def __init__(self, readings: ReadingSource, start: int, end: int, lead: int, horizon: int = FOREVER) -> None:
+        self._readings, self._span, self._lead, self._horizon = readings, (start, end), lead, horizon
         self._frames: dict[tuple[str, tuple[str, ...], str], tuple[int, int, Frame]] = {}
 
     def channels(self, run: str, start: int, end: int) -> set[str]:
@@ -113,7 +115,7 @@ class ThinReadings:
             low, high = start, end
         else:
             low, high, frame = self._frames[key]
-            if low <= start and end <= high:
+            if low <= start and min(end, self._horizon) <= high:
                 return frame.within(start, end)
             density = len(frame.time) / (high - low)
             ahead = end + self._lead if end > max(high, self._span[1]) else self._span[1]
