@@ -79,10 +79,11 @@ class Digests:
         return None, None
 
     def keep(self, connection: Connection, before: int) -> None:
-        """Stores those that the next new readings will be judged against. The newest day's is still changing."""
+        """Stores those that the next new readings will be judged against. The newest days' are still changing."""
         newest, mine = newest_reading(connection, self._station_id) or before, {"station": self._station_id}
         oldest = newest - self._reach.learned
-        wanted = {start: used for (start, end), used in self._used.items() if oldest <= start and end < before}
+        latest = min(before - 1, newest - self._reach.near_ahead)
+        wanted = {start: used for (start, end), used in self._used.items() if oldest <= start and end <= latest}
         stored = (
             set(prepared(connection, lambda: select(table.c.stamp).where(_MINE), **mine).scalars()) if wanted else set()
         )

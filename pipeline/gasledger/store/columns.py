@@ -9,6 +9,7 @@ from sqlalchemy.types import TypeEngine
 
 from gasledger.core.instants import DAY
 from gasledger.station.calendar import to_datetime
+from gasledger.store.statements import on_sqlite
 from gasledger.store.tables.base import Instant
 
 Columns = Mapping[str, Sequence[Any]]
@@ -34,7 +35,7 @@ def insert_columns(connection: Connection, table: Table, columns: Columns) -> No
         return
     statement, converters = _insertion(connection.dialect, table, tuple(columns))
     values = [convert(columns[name]) for name, convert in converters.items()]
-    connection.exec_driver_sql(statement, list(zip(*values, strict=True)))
+    on_sqlite(connection, statement, list(zip(*values, strict=True)), many=True)
 
 
 @lru_cache(maxsize=64)

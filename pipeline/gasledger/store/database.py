@@ -12,6 +12,7 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, func, make
 from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
 
 from gasledger.errors import GasledgerError
+from gasledger.store.statements import on_sqlite
 
 _LOCK_WAIT_S = 600
 _QUICK_TRIES, _QUICK_PAUSE_S = 60, 0.0007
@@ -41,7 +42,7 @@ class Database:
         """A transaction that sees one moment of the database throughout, and holds up no writer."""
         with self._connect() as connection:
             if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN")
+                on_sqlite(connection, "BEGIN")
             else:
                 connection.execution_options(isolation_level="REPEATABLE READ", postgresql_readonly=True)
             yield connection
@@ -55,7 +56,7 @@ class Database:
         with self._connect() as connection:
             if self.is_sqlite:
                 if connection.info.get("durable") is not durable:
-                    connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                    on_sqlite(connection, f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                     connection.info["durable"] = durable
                 _take_lock(connection)
             else:
@@ -83,19 +84,16 @@ class Database:
 
 def _take_lock(connection: Connection) -> None:
     """SQLite's own pauses soon grow to many times the length of a commit, and leave cores idle. So they come last."""
-    driver: Any = connection.connection.dbapi_connection
-    driver.execute("PRAGMA busy_timeout = 0")
+    on_sqlite(connection, "PRAGMA busy_timeout = 0")
     try:
         for _ in range(_QUICK_TRIES):
-            with suppress(sqlite3.Error):
-                driver.execute("BEGIN IMMEDIATE")
-                if not connection.in_transaction():
-                    connection.begin()
+            with suppress(OperationalError):
+                on_sqlite(connection, "BEGIN IMMEDIATE")
                 return
             time.sleep(_QUICK_PAUSE_S)
     finally:
-        driver.execute(f"PRAGMA busy_timeout = {1000 * _LOCK_WAIT_S}")
-    connection.exec_driver_sql("BEGIN IMMEDIATE")
+        on_sqlite(connection, f"PRAGMA busy_timeout = {1000 * _LOCK_WAIT_S}")
+    on_sqlite(connection, "BEGIN IMMEDIATE")
 
 
 def _resolve(text: str | None, site_root: Path) -> URL:

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections import namedtuple
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import CodeType
 from typing import Any
 
@@ -31,13 +31,25 @@ class Rows(list[Any]):
         return [row[0] for row in self]
 
 
+def on_sqlite(connection: Connection, text: str, parameters: Sequence[Any] = (), *, many: bool = False) -> list[Any]:
+    """Straight to the driver, but with SQLAlchemy's transaction and its errors."""
+    driver: Any = connection.connection.dbapi_connection
+    if not connection.in_transaction():
+        connection.begin()
+    try:
+        rows: list[Any] = (driver.executemany if many else driver.execute)(text, parameters).fetchall()
+    except sqlite3.Error as error:
+        raise DBAPIError.instance(text, None, error, sqlite3.Error) from error
+    return rows
+
+
 class _ForSqlite:
     """A statement as SQLAlchemy compiles it, with its types' conversions, for the driver itself to run."""
 
     def __init__(self, statement: _Statement, dialect: Dialect) -> None:
         compiled = statement.compile(dialect=dialect)
         binds = [compiled.binds[name] for name in compiled.positiontup or ()]
-        self.text, self.has_lists = str(compiled), any(bind.expanding for bind in binds)
+        self._text = str(compiled)
         self._binds = [(bind, bind.type.dialect_impl(dialect).bind_processor(dialect)) for bind in binds]
         columns = statement.selected_columns.items() if isinstance(statement, Select) else []
         readers = (column.type.dialect_impl(dialect).result_processor(dialect, None) for _, column in columns)
@@ -45,13 +57,15 @@ class _ForSqlite:
         self._row: Any = namedtuple("Row", [name for name, _ in columns], rename=True)  # type: ignore[misc]
 
     def run(self, connection: Connection, values: Mapping[str, Any]) -> Rows:
-        given = ((values[bind.key] if bind.required else bind.value, write) for bind, write in self._binds)
-        parameters = [write(value) if write else value for value, write in given]
-        driver: Any = connection.connection.dbapi_connection
-        try:
-            rows = driver.execute(self.text, parameters).fetchall()
-        except sqlite3.Error as error:
-            raise DBAPIError.instance(self.text, None, error, sqlite3.Error) from error
+        text, parameters = self._text, list[Any]()
+        for bind, write in self._binds:
+            value: Any = values[bind.key] if bind.required else bind.value
+            if bind.expanding:
+                text = text.replace(f"__[POSTCOMPILE_{bind.key}]", ", ".join("?" * len(value)), 1)
+                parameters += map(write, value) if write else value
+            else:
+                parameters.append(write(value) if write else value)
+        rows: Any = on_sqlite(connection, text, parameters)
         if rows and self._readers:
             columns = list(zip(*rows, strict=True))
             for place, read in self._readers:
@@ -69,11 +83,9 @@ def prepared(connection: Connection, build: Callable[[], _Statement], /, **value
     if (key := build.__code__) not in _built:
         assert build.__closure__ is None, "a variable would keep its first value"
         _built[key] = build()
-    # Outside a transaction it is for SQLAlchemy to begin one.
-    if connection.dialect.name == "sqlite" and connection.in_transaction():
+    if connection.dialect.name == "sqlite":
         if key not in _compiled:
             _compiled[key] = _ForSqlite(_built[key], connection.dialect)
-        if not _compiled[key].has_lists:
-            return _compiled[key].run(connection, values)
+        return _compiled[key].run(connection, values)
     result = connection.execute(_built[key], values)
     return Rows(result if result.returns_rows else ())
