@@ -10,6 +10,7 @@ from datetime import date
 
 import numpy as np
 
+from gasledger.core.arrays import any_of
 from gasledger.metering.check.survey import Survey
 from gasledger.metering.samples import MeterSamples
 from gasledger.metering.window import Window
@@ -55,7 +56,7 @@ def _layout(day: Day) -> list[object] | None:
         is_whole = len(samples.time) and samples.time[0] <= window.start and samples.until[-1] >= window.end
         if not is_whole or samples.told or any(estimate.where.any() for estimate in samples.estimates):
             return None
-        if np.count_nonzero(samples.until[:-1] != samples.time[1:]) or np.count_nonzero(np.isnan(samples.signal)):
+        if any_of(samples.until[:-1] != samples.time[1:]) or any_of(np.isnan(samples.signal)):
             return None
     return [id(window.settings), *(samples.layout for samples in window.samples.values())]
 

@@ -79,7 +79,7 @@ class Rules:
         days, found = microseconds(settings.checks.look_back) // DAY, []
         for day_start, end in _days_before(self.station.calendar, start, days):
             if end > since:
-                first = day_start if day_start > since else since
+                first = max(day_start, since)
                 if (first, end) not in self._digests:
                     self._digest(first, end, partial(self._make, day_start, first, end))
                 found.append(self._digests[first, end])

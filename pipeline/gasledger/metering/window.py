@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gasledger.core.arrays import Bools, Ints
+from gasledger.core.arrays import Bools, Ints, any_of
 from gasledger.core.instants import FOREVER
 from gasledger.metering.events import stretches
 from gasledger.metering.held import Hold, held_frame
@@ -92,7 +92,7 @@ class Window:
 
     def report(self, run: str, kind: str, channel: str, cause: str, where: Bools, start: Ints, end: Ints) -> None:
         """Note a finding wherever an element is marked. It is cut to the cells later."""
-        if np.count_nonzero(where):
+        if any_of(where):
             self.findings += [Finding(run, kind, channel, cause, *span) for span in stretches(where, start, end)]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gasledger.core.arrays import Bools, Floats, Ints
+from gasledger.core.arrays import Bools, Floats, Ints, any_of
 from gasledger.core.uncertainty.budget import DIRECTIONS, QUANTITIES, Direction, Source
 from gasledger.metering.convert.stakes import BILLED, Stake
 from gasledger.metering.measurement import Measurement
@@ -114,7 +114,7 @@ def _means(measurement: Measurement, volume: Floats) -> dict[str, Floats]:
         found[name] = table = np.zeros((len(filled), 4))
         table[:, 0], table[:, 1] = timeline.weighted_sums(values, volume, total)
         # Time is the weight only where nothing flows.
-        if np.count_nonzero((table[:, 1] == 0) & filled):
+        if any_of((table[:, 1] == 0) & filled):
             table[:, 2], table[:, 3] = timeline.weighted_sums(values, timeline.seconds)
     return found
 
